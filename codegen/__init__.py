@@ -1,0 +1,33 @@
+"""Fast compiled kernels for dynamical systems written in sympy.
+
+Names are imported on first use, so that `import codegen` loads neither sympy nor Cython.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from codegen.errors import CodegenError
+
+if TYPE_CHECKING:
+    from codegen.builder.cache import build
+    from codegen.spec.loading import load
+    from codegen.spec.model import Model
+
+__all__ = ["CodegenError", "Model", "build", "load"]
+
+_HOMES = {
+    "Model": "spec.model",
+    "build": "builder.cache",
+    "load": "spec.loading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'codegen' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"codegen.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""Compiling, caching and publishing modules. (`codegen.build` is the function's name.)"""

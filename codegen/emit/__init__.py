@@ -1,0 +1,1 @@
+"""Turning kernels into the text of a module."""

@@ -1,0 +1,109 @@
+"""Nodes as C statements, for one double at a time or for a vector of lanes."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Container, Mapping, Sequence
+
+from codegen.emit.text import c_double, comment
+from codegen.graph.nodes import CONDITIONS, INPUTS, Node, walk
+from codegen.graph.system import System
+
+_LONGEST_INLINE = 48
+
+# How tightly a printed expression binds. Anything looser than a sum is always bracketed.
+_LOOSE, _SUM, _PRODUCT, _SIGNED, _ATOM = range(5)
+_INFIX = {
+    "add": ("+", _SUM),
+    "sub": ("-", _SUM),
+    "mul": ("*", _PRODUCT),
+    "div": ("/", _PRODUCT),
+    "lt": ("<", _LOOSE),
+    "le": ("<=", _LOOSE),
+    "eq": ("==", _LOOSE),
+    "and": ("&", _LOOSE),
+    "or": ("|", _LOOSE),
+}
+
+Printed = tuple[str, int]
+
+
+class Printer:
+    """Prints the body of one C function, naming each value that is used twice or is long."""
+
+    def __init__(self, system: System, lanes: bool, read: Callable[[Node], str]) -> None:
+        """`read` gives the C that fetches an input or a value computed elsewhere."""
+        self._system, self._lanes, self._read = system, lanes, read
+        self._printed: dict[Node, Printed] = {}
+        self.lines: list[str] = []
+
+    def body(self, stores: Sequence[tuple[Node, str]], given: Container[Node] = ()) -> list[str]:
+        """Statements that compute each node and put it in its pattern, in place of `{}`."""
+        patterns: dict[Node, list[str]] = {}
+        for node, pattern in stores:
+            patterns.setdefault(node, []).append(pattern)
+        nodes = list(walk(patterns, given))
+        uses = Counter([arg for node in nodes for arg in node.args] + [node for node, _ in stores])
+        for node in (node for node in uses if node in given or node.op in INPUTS):
+            self._fetch(node)
+        for node in [*(node for node in patterns if node in given), *nodes]:
+            if node not in self._printed:
+                self._define(node, uses)
+            # Storing at once frees the register.
+            text = self._printed[node][0]
+            self.lines += [pattern.replace("{}", text, 1) for pattern in patterns.get(node, ())]
+        return self.lines
+
+    def _fetch(self, node: Node) -> None:
+        if node.op not in INPUTS:
+            self._printed[node] = self._read(node), _ATOM
+            return
+        name, source = "t" if node.op == "t" else f"{node.op}{node.index}", self._read(node)
+        if name != source:
+            self._declare(node, name, source, f"  /* {comment(self._label(node))} */")
+        self._printed[node] = name, _ATOM
+
+    def _label(self, node: Node) -> str:
+        if node.op == "t":
+            return "time"
+        names = self._system.parameter_names if node.op == "p" else self._system.state_names
+        return names[node.index] if node.op in "px" else f"along {names[node.index]}"
+
+    def _define(self, node: Node, uses: Mapping[Node, int]) -> None:
+        text, binding = self._expression(node)
+        if node.args and (uses[node] > 1 or len(text) > _LONGEST_INLINE):
+            name = f"e{len(self.lines)}"
+            self._declare(node, name, text)
+            text, binding = name, _ATOM
+        self._printed[node] = text, binding
+
+    def _declare(self, node: Node, name: str, text: str, note: str = "") -> None:
+        if node.op in CONDITIONS:
+            kind = "cg_mask" if self._lanes else "int"
+        else:
+            kind = "cg_vec" if self._lanes else "double"
+        self.lines.append(f"const {kind} {name} = {text};{note}")
+
+    def _operand(self, node: Node, at_least: int) -> str:
+        text, binding = self._printed[node]
+        return text if binding >= at_least else f"({text})"
+
+    def _expression(self, node: Node) -> Printed:
+        op, args, lanes = node.op, node.args, self._lanes
+        if op == "const":
+            text = c_double(node.value)
+            return (f"cg_splat({text})", _ATOM) if lanes else (text, _SIGNED)
+        if op in _INFIX:
+            sign, binding = _INFIX[op]
+            # The right operand binds tighter, so that C groups exactly as the graph does.
+            left, right = self._operand(args[0], binding or _SUM), self._operand(args[1], binding + 1)
+            if lanes and binding == _LOOSE:
+                return f"(cg_mask)({left} {sign} {right})", _SIGNED
+            return f"{left} {sign} {right}", binding
+        if op in ("neg", "not"):
+            sign = "-" if op == "neg" else "~" if lanes else "!"
+            return sign + self._operand(args[0], _ATOM), _SIGNED
+        if op == "select" and not lanes:
+            return "{} ? {} : {}".format(*(self._operand(arg, _SUM) for arg in args)), _LOOSE
+        listed = ", ".join(self._operand(arg, _LOOSE) for arg in args)
+        return f"{'v' if lanes else 'f'}_{op}({listed})", _ATOM

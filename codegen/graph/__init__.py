@@ -1,0 +1,1 @@
+"""Interned expressions, their derivative rules, and a model expressed in them."""

@@ -1,0 +1,228 @@
+"""Conversion of a `Model` to a `System`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from typing import Any
+
+import sympy
+from sympy import Basic
+from sympy.core.function import AppliedUndef
+
+from codegen.errors import SpecError
+from codegen.graph.functions import COMPOSITES, PRIMITIVES, Composite, Primitive
+from codegen.graph.nodes import STATE, TIME, Graph, Node
+from codegen.graph.system import System
+from codegen.spec.model import Model
+
+_TABLE: dict[str, Primitive | Composite] = {**PRIMITIVES, **COMPOSITES}
+_FUNCTIONS = {getattr(sympy, row.sympy): op for op, row in _TABLE.items() if row.sympy}
+_CONDITIONS = {
+    sympy.StrictLessThan: lambda a, b: a.call("lt", b),
+    sympy.LessThan: lambda a, b: a.call("le", b),
+    sympy.StrictGreaterThan: lambda a, b: b.call("lt", a),
+    sympy.GreaterThan: lambda a, b: b.call("le", a),
+    sympy.Eq: lambda a, b: a.call("eq", b),
+    sympy.Ne: lambda a, b: ~a.call("eq", b),
+    sympy.Not: lambda a: ~a,
+    sympy.And: lambda *args: reduce(Node.__and__, args),
+    sympy.Or: lambda *args: reduce(Node.__or__, args),
+    sympy.Xor: lambda *args: reduce(lambda a, b: (a & ~b) | (~a & b), args),
+    sympy.Implies: lambda a, b: ~a | b,
+    sympy.Equivalent: lambda *args: (
+        reduce(Node.__and__, args) | ~reduce(Node.__or__, args)
+    ),
+    sympy.ITE: lambda a, b, c: (a & b) | (~a & c),
+}
+_STRUCTURE = (sympy.Add, sympy.Mul, sympy.Pow, sympy.Piecewise, sympy.UnevaluatedExpr)
+
+# An expression, and whether its arithmetic must stay as written (see `_Converter`).
+_Task = tuple[Any, bool]
+
+
+def to_system(model: Model) -> System:
+    converter = _Converter(model)
+    try:
+        equations = [
+            converter.convert(expression, f"the equation for {state.name!r}", literal=False)
+            for state, expression in model.equations.items()
+        ]
+        events = [
+            converter.convert(expression, f"the event {name!r}", literal=True)
+            for name, expression in model.events.items()
+        ]
+    except SpecError as error:
+        raise error.at(model._path) from None
+    return System(
+        name="model" if model.name is None else model.name,
+        description=model.description,
+        source=model.source,
+        state_names=[state.name for state in model.equations],
+        parameter_names=[parameter.name for parameter in model.parameters],
+        time_name=None if model.time is None else model.time.name,
+        event_names=list(model.events),
+        defaults=list(model.parameters.values()),
+        initial=None if model.initial is None else list(model.initial.values()),
+        bounds=[list(pair) for pair in model.bounds.values()],
+        scenarios={
+            name: {symbol.name: value for symbol, value in overrides.items()}
+            for name, overrides in model.scenarios.items()
+        },
+        equations=equations,
+        orders=[
+            converter.convert(sympy.sympify(order), "the order", literal=True)
+            for order in model.order.values()
+        ],
+        events=events,
+    )
+
+
+class _Converter:
+    """Turns sympy expressions into nodes, visiting each shared subexpression once.
+
+    Products are regrouped so that their parameter-only part can be computed once per batch. Inside
+    a function's argument they stay literal: (1/49) * 49 is below 1, which floor would show.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._graph = graph = Graph()
+        self._inputs = {symbol: graph.input("p", i) for i, symbol in enumerate(model.parameters)}
+        self._inputs |= {symbol: graph.input("x", i) for i, symbol in enumerate(model.equations)}
+        if model.time is not None:
+            self._inputs[model.time] = graph.input("t")
+        # By identity, since comparing deep expressions recurses. Each entry keeps its key alive.
+        self._done: dict[tuple[int, bool], tuple[Basic, Node]] = {}
+        self._where = ""
+
+    def convert(self, root: Basic, where: str, literal: bool) -> Node:
+        self._where = where
+        stack: list[tuple[_Task, list[_Task] | None]] = [((root, literal), None)]
+        while stack:
+            task, parts = stack.pop()
+            expression, as_written = task
+            if (id(expression), as_written) in self._done:
+                continue
+            if parts is None:
+                parts = self._parts(*task)
+                stack.append((task, parts))
+                stack.extend((part, None) for part in reversed(parts))
+            else:
+                args = [self._done[id(part), flag][1] for part, flag in parts]
+                node = self._combine(expression, as_written, args)
+                self._done[id(expression), as_written] = expression, node
+        return self._done[id(root), literal][1]
+
+    def _parts(self, expression: Any, literal: bool) -> list[_Task]:
+        kind = type(expression)
+        if expression.is_Atom:
+            return []
+        if kind is sympy.Piecewise:
+            return [task for value, test in expression.args for task in ((value, literal), (test, True))]
+        if kind is sympy.Pow:
+            return [(expression.base, literal or not expression.exp.is_Integer), (expression.exp, True)]
+        if kind in _STRUCTURE:
+            return [(arg, literal) for arg in expression.args]
+        if kind in _FUNCTIONS or kind in _CONDITIONS:
+            return [(arg, True) for arg in expression.args]
+        name = kind.__name__
+        if isinstance(expression, AppliedUndef):
+            raise self._refusal(name, "an undefined function; write out its formula")
+        raise self._refusal(
+            name,
+            "which is not supported; write it with arithmetic, powers, exp, log, trigonometric or "
+            "hyperbolic functions, erf, Abs, sign, Min, Max, Heaviside, floor, Mod or Piecewise",
+        )
+
+    def _combine(self, expression: Any, literal: bool, args: list[Node]) -> Node:
+        graph, kind = self._graph, type(expression)
+        if expression.is_Atom:
+            return self._atom(expression)
+        if kind is sympy.Add:
+            return graph.sum(args if literal else sorted(args, key=_steadiest_first))
+        if kind is sympy.Mul:
+            return self._product(expression.args, args, literal)
+        if kind is sympy.Pow:
+            base, exponent = args
+            inverse = exponent.op == "const" and exponent.value < 0 and exponent.value.is_integer()
+            return 1 / base**-exponent if inverse else base**exponent
+        if kind is sympy.Piecewise:
+            result = graph.nan
+            for value, test in reversed(list(zip(args[::2], args[1::2], strict=True))):
+                result = self._condition(test).call("select", value, result)
+            return result
+        if kind is sympy.UnevaluatedExpr:
+            return args[0]
+        if kind in _CONDITIONS:
+            logical = not expression.is_Relational
+            return _CONDITIONS[kind](*(self._condition(arg) if logical else arg for arg in args))
+        return self._function(_FUNCTIONS[kind], args)
+
+    def _atom(self, atom: Any) -> Node:
+        if atom in self._inputs:
+            return self._inputs[atom]
+        if atom is sympy.true or atom is sympy.false:
+            return self._graph.true if atom else self._graph.false
+        if atom is sympy.I:
+            raise self._refusal(
+                "I", "the imaginary unit; models are real, so for a variable write I = symbols('I')"
+            )
+        if atom is sympy.zoo:
+            raise self._refusal("zoo", "sympy's result of a division by zero; mend that term")
+        if not (atom.is_Number or atom.is_NumberSymbol):
+            raise self._refusal(str(atom), "which is neither a number nor a declared symbol")
+        value = float(atom)
+        if math.isinf(value) and atom.is_finite:
+            raise self._refusal(f"{atom.evalf(3)}", "which is too large for a float; rescale")
+        return self._graph.const(value)
+
+    @staticmethod
+    def _condition(node: Node) -> Node:
+        """sympy lets a bare symbol stand for a condition: it holds where the symbol is not 0."""
+        return node if node.op not in ("p", "x", "t") else ~node.call("eq", 0)
+
+    def _function(self, op: str, args: list[Node]) -> Node:
+        if op == "gamma" and args[0].depends & (STATE | TIME):
+            raise self._refusal(
+                "gamma", "of a state or of time; it may take only constants and parameters"
+            )
+        if op in ("min", "max"):
+            return reduce(lambda a, b: a.call(op, b), args)
+        if op == "log" and len(args) == 2:
+            return args[0].call("log") / args[1].call("log")
+        return self._graph.apply(op, *args)
+
+    def _product(self, factors: Sequence[Any], nodes: list[Node], literal: bool) -> Node:
+        graph = self._graph
+        above: list[Node] = []
+        below: list[Node] = []
+        for factor, node in zip(factors, nodes, strict=True):
+            if factor.is_Rational and max(abs(factor.p), factor.q) <= 2**53:
+                above.append(graph.const(factor.p))
+                below.append(graph.const(factor.q))
+            elif node.op == "div" and node.args[0] is graph.one:
+                below.append(node.args[1])
+            else:
+                above.append(node)
+
+        def product(group: Iterable[Node]) -> Node:
+            return reduce(Node.__mul__, sorted(group, key=_steadiest_first), graph.one)
+
+        if literal:
+            return product(above) / product(below)
+        steady_above, steady_below = (
+            product(node for node in group if not node.depends & STATE) for group in (above, below)
+        )
+        top, bottom = (
+            product(node for node in group if node.depends & STATE) for group in (above, below)
+        )
+        coefficient = steady_above / steady_below
+        return coefficient / bottom if top is graph.one else coefficient * (top / bottom)
+
+    def _refusal(self, name: str, reason: str) -> SpecError:
+        return SpecError(f"{self._where} uses {name}, {reason}", name)
+
+
+def _steadiest_first(node: Node) -> tuple[int, int]:
+    return min(node.depends, STATE), node.serial

@@ -1,0 +1,1 @@
+"""What is derived from a system's graph, ready to be printed."""

@@ -1,0 +1,84 @@
+/* The Python face of a module. It uses NumPy's C API, since a typed memoryview costs more than a
+   whole call should. Its parts are one translation unit, so Python's headers are read once.
+
+   This file is compiled for the baseline processor: it must run in order to refuse one that lacks
+   the kernels' instructions. */
+#include "binding.h"
+
+#define NPY_NO_DEPRECATED_API NPY_1_7_API_VERSION
+#include <numpy/arrayobject.h>
+
+#include "cpu.h"
+
+extern const cg_model cg_this_model;
+
+#include "binding/arrays.h"
+#include "binding/names.h"
+#include "binding/parameters.h"
+#include "binding/any_call.h"
+#include "binding/point_call.h"
+#include "binding/memory_call.h"
+
+PyObject *cg_definition(void) { return PyUnicode_FromString(cg_this_model.definition); }
+
+static PyObject *read_only(PyArrayObject *array)
+{
+    if (array)
+        PyArray_CLEARFLAGS(array, NPY_ARRAY_WRITEABLE);
+    return (PyObject *)array;
+}
+
+PyObject *cg_start(PyObject *record, PyObject *unknown)
+{
+    const char *missing = cg_missing_instructions(cg_this_model.instructions);
+    if (missing)
+        return PyErr_Format(PyExc_ImportError,
+                            "this module was built for a processor with %s, which this one lacks; "
+                            "build it again here, or with --portable",
+                            missing);
+    if (_import_array() < 0 || learn_names(record, unknown) < 0 || learn_defaults(record) < 0 ||
+        learn_orders(record) < 0)
+        return NULL;
+    PyObject *initial = PyDict_GetItemString(record, "initial");
+    initial = initial == Py_None ? Py_NewRef(initial) : read_only(as_doubles(initial, "initial"));
+    return Py_BuildValue("OON", state_names.ordered, parameter_names.ordered, initial);
+}
+
+static PyObject *index_array(const ptrdiff_t *values, npy_intp count)
+{
+    PyArrayObject *array = (PyArrayObject *)PyArray_SimpleNew(1, &count, NPY_INT32);
+    for (npy_intp i = 0; array && i < count; i++)
+        ((int32_t *)PyArray_DATA(array))[i] = (int32_t)values[i];
+    return read_only(array);
+}
+
+PyObject *cg_sparsity(void)
+{
+    const cg_model *model = &cg_this_model;
+    return Py_BuildValue("NN", index_array(model->indices, model->indptr[model->states]),
+                         index_array(model->indptr, model->states + 1));
+}
+
+PyObject *cg_capsule(void) { return PyCapsule_New((void *)&cg_this_model, "codegen.model", NULL); }
+
+PyObject *cg_parameters(PyObject *scenario, PyObject *overrides)
+{
+    if (scenario != Py_None && !PyUnicode_Check(scenario))
+        return PyErr_Format(PyExc_TypeError, "scenario must be a name or None, found %s",
+                            Py_TYPE(scenario)->tp_name);
+    PyArrayObject *values = (PyArrayObject *)PyArray_NewCopy(defaults, NPY_CORDER);
+    if (values && (read_parameters(scenario, PyArray_DATA(values), NULL) < 0 ||
+                   read_parameters(overrides, PyArray_DATA(values), NULL) < 0))
+        Py_CLEAR(values);
+    return (PyObject *)values;
+}
+
+PyObject *cg_call(int index, PyObject *t, PyObject *x, PyObject *u, PyObject *v, PyObject *w,
+                  PyObject *p, PyObject *out)
+{
+    const cg_member *member = &cg_this_model.members[index];
+    PyObject *const vectors[] = {x, u, v, w}, *result;
+    if (try_point_call(member, t, vectors, p, out, &result))
+        return result;
+    return any_call(member, t, vectors, p, out);
+}

@@ -1,0 +1,76 @@
+/* States, parameters and scenarios by name. */
+
+typedef struct {
+    const char *kind;
+    PyObject *ordered; /* a tuple of the names */
+    PyObject *meaning; /* a dict: the index of each, or a scenario's overrides */
+} name_table;
+
+static name_table state_names = {"state"}, parameter_names = {"parameter"}, scenarios = {"scenario"};
+static PyObject *raise_unknown;
+
+static int index_names(name_table *table, PyObject *names)
+{
+    if (!(table->ordered = PySequence_Tuple(names)) || !(table->meaning = PyDict_New()))
+        return -1;
+    for (Py_ssize_t i = 0; i < PyTuple_GET_SIZE(table->ordered); i++) {
+        PyObject *index = PyLong_FromSsize_t(i);
+        const int failed =
+            !index || PyDict_SetItem(table->meaning, PyTuple_GET_ITEM(table->ordered, i), index) < 0;
+        Py_XDECREF(index);
+        if (failed)
+            return -1;
+    }
+    return 0;
+}
+
+static int learn_names(PyObject *record, PyObject *unknown)
+{
+    raise_unknown = Py_NewRef(unknown);
+    scenarios.meaning = Py_NewRef(PyDict_GetItemString(record, "scenarios"));
+    if (!(scenarios.ordered = PySequence_Tuple(scenarios.meaning)) ||
+        index_names(&state_names, PyDict_GetItemString(record, "state_names")) < 0)
+        return -1;
+    return index_names(&parameter_names, PyDict_GetItemString(record, "parameter_names"));
+}
+
+/* What a name, or a sympy symbol of that name, stands for. The reference is borrowed. */
+static PyObject *look_up(const name_table *table, PyObject *key)
+{
+    const int is_symbol = !PyUnicode_Check(key) && PyObject_HasAttrString(key, "name");
+    PyObject *name = is_symbol ? PyObject_GetAttrString(key, "name") : Py_NewRef(key);
+    PyObject *meaning = name ? PyDict_GetItemWithError(table->meaning, name) : NULL;
+    if (!meaning && !PyErr_Occurred())
+        Py_XDECREF(PyObject_CallFunction(raise_unknown, "sOO", table->kind, name, table->ordered));
+    Py_XDECREF(name);
+    return meaning;
+}
+
+/* Anything with named entries. A pandas Series is one: read by position it could mislead. */
+static int is_mapping(PyObject *value)
+{
+    if (PyArray_Check(value) || PyList_Check(value) || PyTuple_Check(value))
+        return 0;
+    return PyDict_Check(value) || PyObject_HasAttrString(value, "items");
+}
+
+/* Call `visit` with the index, the name and the value of each entry of a mapping. */
+static int visit_entries(PyObject *mapping, const name_table *table, void *context,
+                         int (*visit)(void *, Py_ssize_t, const char *, PyObject *))
+{
+    PyObject *items = PyMapping_Items(mapping);
+    int status = items ? 0 : -1;
+    for (Py_ssize_t i = 0; status == 0 && i < PyList_GET_SIZE(items); i++) {
+        PyObject *item = Py_NewRef(PyList_GET_ITEM(items, i)), *key, *value, *found = NULL;
+        if (!PyTuple_Check(item))
+            PyErr_SetString(PyExc_TypeError, "a mapping's items must be (name, value) pairs");
+        else if (PyArg_UnpackTuple(item, "item", 2, 2, &key, &value))
+            found = look_up(table, key);
+        const Py_ssize_t index = found ? PyLong_AsSsize_t(found) : 0;
+        const char *name = found ? PyUnicode_AsUTF8(PyTuple_GET_ITEM(table->ordered, index)) : NULL;
+        status = name ? visit(context, index, name, value) : -1;
+        Py_DECREF(item);
+    }
+    Py_XDECREF(items);
+    return status;
+}

@@ -1,0 +1,126 @@
+#include "memory_sums.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "lanes.h"
+#include "weights.h"
+
+#define ROWS_AT_ONCE 4
+#define SPARE_ORDERS 4 /* kept beyond one per state, for callers that alternate */
+
+/* The weights of one order, longest lag first, so that they run the same way as the history. */
+typedef struct {
+    double order, rectangle_gamma, trapezoid_gamma;
+    ptrdiff_t lags;
+    double *rectangle, *trapezoid;
+    unsigned long long last_used;
+} weights;
+
+static weights *kept;
+static unsigned long long uses;
+
+static int extend(weights *w, ptrdiff_t needed)
+{
+    /* Room for a history that grows by one step per call. */
+    const ptrdiff_t lags = needed + needed / 4 + 64, added = lags - w->lags;
+    double *rectangle = malloc(2 * (size_t)lags * sizeof(double));
+    if (!rectangle)
+        return -1;
+    double *trapezoid = rectangle + lags;
+    for (ptrdiff_t i = 0; i < added; i++) {
+        rectangle[i] = cg_rectangle_weight(w->order, (double)(lags - i));
+        trapezoid[i] = cg_trapezoid_weight(w->order, (double)(lags - i));
+    }
+    if (w->lags) {
+        memcpy(rectangle + added, w->rectangle, (size_t)w->lags * sizeof(double));
+        memcpy(trapezoid + added, w->trapezoid, (size_t)w->lags * sizeof(double));
+    }
+    free(w->rectangle);
+    w->lags = lags;
+    w->rectangle = rectangle;
+    w->trapezoid = trapezoid;
+    return 0;
+}
+
+static const weights *weights_for(double order, ptrdiff_t lags, ptrdiff_t states)
+{
+    if (!kept && !(kept = calloc((size_t)states + SPARE_ORDERS, sizeof *kept)))
+        return NULL;
+    weights *w = kept;
+    for (ptrdiff_t i = 1; i < states + SPARE_ORDERS && w->order != order; i++)
+        if (kept[i].order == order || kept[i].last_used < w->last_used)
+            w = &kept[i];
+    if (w->order != order) {
+        free(w->rectangle);
+        *w = (weights){order, tgamma(order + 1), tgamma(order + 2)};
+    }
+    w->last_used = ++uses;
+    return w->lags >= lags || extend(w, lags) == 0 ? w : NULL;
+}
+
+/* Both sums of `rows` rows in one pass. It is inlined for each number of rows, so that the
+   partial sums stay in registers. */
+CG_INLINE void sum_rows(int rows, ptrdiff_t length, const double *history, ptrdiff_t stride,
+                        const double *rectangle, const double *trapezoid, double *predictor,
+                        double *corrector)
+{
+    cg_vec first[ROWS_AT_ONCE] = {{0}}, second[ROWS_AT_ONCE] = {{0}};
+    ptrdiff_t head = (-(uintptr_t)history & (sizeof(cg_vec) - 1)) / sizeof(double);
+    head = head < length ? head : length;
+    const ptrdiff_t tail = head + ((length - head) & -CG_LANES);
+    for (ptrdiff_t j = head; j < tail; j += CG_LANES) {
+        const cg_vec b = cg_load_at(rectangle + j), a = cg_load_at(trapezoid + j);
+#pragma GCC unroll 4
+        for (int row = 0; row < rows; row++) {
+            const cg_vec f = cg_load_at(history + row * stride + j);
+            first[row] += b * f;
+            second[row] += a * f;
+        }
+    }
+#pragma GCC unroll 4
+    for (int row = 0; row < rows; row++) {
+        const cg_vec lanes_first = first[row], lanes_second = second[row];
+        double b = 0, a = 0;
+        for (int k = 0; k < CG_LANES; k++) {
+            b += lanes_first[k];
+            a += lanes_second[k];
+        }
+        for (ptrdiff_t j = head ? 0 : tail; j < length; j = j + 1 == head ? tail : j + 1) {
+            b += rectangle[j] * history[row * stride + j];
+            a += trapezoid[j] * history[row * stride + j];
+        }
+        predictor[row] = b;
+        corrector[row] = a;
+    }
+}
+
+int cg_memory_sums(ptrdiff_t states, ptrdiff_t length, const double *history, ptrdiff_t stride,
+                   const double *orders, double step, double *predictor, double *corrector)
+{
+    for (ptrdiff_t i = 0; i < states;) {
+        int rows = 1;
+        while (rows < ROWS_AT_ONCE && i + rows < states && orders[i + rows] == orders[i])
+            rows++;
+        const weights *w = weights_for(orders[i], length, states);
+        if (!w)
+            return -1;
+        const double *rectangle = w->rectangle + w->lags - length;
+        const double *trapezoid = w->trapezoid + w->lags - length;
+#define SUM_ROWS(count)                                                                         \
+    case count:                                                                                 \
+        sum_rows(count, length - 1, history + i * stride + 1, stride, rectangle + 1, trapezoid + 1, \
+                 predictor + i, corrector + i);                                                 \
+        break;
+        switch (rows) { SUM_ROWS(1) SUM_ROWS(2) SUM_ROWS(3) SUM_ROWS(4) }
+
+        const double scale = pow(step, w->order);
+        const double first_weight = cg_first_trapezoid_weight(w->order, (double)length);
+        for (; rows > 0; rows--, i++) {
+            const double first = history[i * stride];
+            predictor[i] = (predictor[i] + rectangle[0] * first) * scale / w->rectangle_gamma;
+            corrector[i] = (corrector[i] + first_weight * first) * scale / w->trapezoid_gamma;
+        }
+    }
+    return 0;
+}

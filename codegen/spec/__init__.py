@@ -1,0 +1,1 @@
+"""What a modeller writes: `Model`, its checks, and the files that hold one."""

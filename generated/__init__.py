@@ -1,0 +1,1 @@
+"""Compiled models. `python -m codegen build specs/` writes them here."""
