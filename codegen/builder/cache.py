@@ -56,7 +56,7 @@ def restore(definition: str) -> CompiledModel:
     key = build_key(definition, portable=False)
     with _lock:
         if key not in _loaded:
-            files = ModuleFiles(_private_cache() / key[:32], f"codegen_{key[:32]}")
+            files = ModuleFiles(_private_cache() / key[:32], "model")
             if not files.is_current(key):
                 _compile(definition, files, key)
             _loaded[key] = CompiledModel(_import(files), restore)
@@ -66,7 +66,8 @@ def restore(definition: str) -> CompiledModel:
 def _compile(definition: str, files: ModuleFiles, key: str) -> None:
     from codegen.builder.compiling import Builder  # a cached model needs no Jinja
 
-    with Builder(os.cpu_count() or 1, portable=False) as builder:
+    store = files.folder.with_name(f"common-{build_key('', portable=False)[:32]}")
+    with Builder(os.cpu_count() or 1, portable=False, store=store) as builder:
         builder.build(definition, files, key)
 
 
@@ -94,12 +95,13 @@ def _private_cache() -> Path:
 
 
 def _import(files: ModuleFiles) -> ModuleType:
-    spec = spec_from_file_location(files.module, files.extension)
+    name = f"{__name__}.{files.folder.name}.{files.module}"
+    spec = spec_from_file_location(name, files.extension)
     assert spec is not None and spec.loader is not None
     try:
         module = module_from_spec(spec)
         spec.loader.exec_module(module)
     except ImportError as error:
         raise BuildError(f"the compiled module cannot be loaded: {error}") from None
-    sys.modules[files.module] = module  # so that its functions pickle, for forked workers
+    sys.modules[name] = module  # so that its functions pickle, for forked workers
     return module

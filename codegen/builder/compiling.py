@@ -1,99 +1,124 @@
-"""From a system's definition to the bytes of its extension."""
+"""From a system's definition to a published module."""
 
 from __future__ import annotations
 
 import sys
 import tempfile
 import threading
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
+from codegen.builder.identity import digest
 from codegen.builder.publishing import MARK, ModuleFiles, publish
 from codegen.builder.toolchain import RUNTIME, Toolchain, find_toolchain, run
 from codegen.emit.render import render
 from codegen.errors import BuildError
+from codegen.files import replace_files
 
-# Without fused multiply-adds a point gives the same bits alone, in a batch and on any processor,
-# and sqrt(x*x - y*y) is 0 at x = y.
-_UNFUSED = ["-ffp-contract=off", "-fstrict-aliasing"]
-_FUSED = ["-ffp-contract=fast"]
+_NUMERIC = ["-O2", "-ffp-contract=fast", "-fstrict-aliasing"]
 
 
 class Builder:
-    """Builds modules, from any number of threads, with at most `jobs` compilers at a time."""
+    """Builds modules, from any number of threads, with at most `jobs` compilers at a time.
 
-    def __init__(self, jobs: int, portable: bool) -> None:
-        self._portable = portable
+    What modules have in common is compiled once. With a `store`, it is kept there for later
+    builders; the Cython part is then common too, since it loses the model's docstring.
+    """
+
+    def __init__(self, jobs: int, portable: bool, store: Path | None = None) -> None:
+        self._portable, self._store = portable, store
         self._steps = ThreadPoolExecutor(jobs)
-        self._folder = tempfile.TemporaryDirectory(prefix="codegen-")
+        self._scratch = tempfile.TemporaryDirectory(prefix="codegen-")
         self._lock = threading.Lock()
-        self._runtime: list[Future[Path]] = []
-        self._found: Toolchain | None = None
+        self._common: dict[str, Future[bytes]] = {}
+        self._toolchain: Toolchain | None = None
 
     def __enter__(self) -> Builder:
         return self
 
     def __exit__(self, *exception: object) -> None:
         self._steps.shutdown(cancel_futures=True)
-        self._folder.cleanup()
+        self._scratch.cleanup()
 
-    @property
     def toolchain(self) -> Toolchain:
         with self._lock:
-            if self._found is None:
-                self._found = find_toolchain(self._portable)
-            return self._found
+            self._toolchain = self._toolchain or find_toolchain(self._portable)
+            return self._toolchain
 
     def build(self, definition: str, files: ModuleFiles, key: str) -> None:
-        sources = render(definition, files.module, MARK)
+        sources = render(definition, MARK, documented=self._store is None)
         try:
-            folder = Path(tempfile.mkdtemp(dir=self._folder.name))
-            (folder / "module.pyx").write_text(sources.pyx, encoding="ascii")
-            (folder / "kernels.c").write_text(sources.kernels, encoding="ascii")
-            extension = self._compile(folder, files.module)
+            numeric = [*_NUMERIC, *self.toolchain().native]
+            steps = [
+                self._once(f"{files.module}.pyx", partial(self._cython, sources.pyx, files.module)),
+                self._steps.submit(self._kernels, sources.kernels, numeric),
+                self._runtime("binding.c", ["-O2"]),
+                self._runtime("batch.c", numeric),
+                self._runtime("memory_sums.c", numeric),
+                self._runtime("polynomial.c", ["-O1"]),
+            ]
             contents = {
                 files.pyx: sources.pyx.encode(),
                 files.kernels: sources.kernels.encode(),
                 files.stub: sources.stub.encode(),
-                files.extension: extension,
+                files.extension: self._link([step.result() for step in steps]),
             }
             publish(files, contents, key)
         except OSError as error:
-            raise BuildError(
-                f"cannot write {error.filename or files.folder}: {error.strerror}"
-            ) from None
+            place = error.filename or files.folder
+            raise BuildError(f"cannot write {place}: {error.strerror}") from None
 
-    def _compile(self, folder: Path, module: str) -> bytes:
-        cython = [sys.executable, "-m", "cython", "--module-name", module, "module.pyx"]
-        translated = self._steps.submit(run, cython, folder, "Cython")
-        native = self.toolchain.native
-        objects = [
-            self._start(folder / "kernels.c", folder, "-O2", *_UNFUSED, *native),
-            *self._runtime_objects(),
-        ]
-        translated.result()
-        objects.append(self._start(folder / "module.c", folder, "-O1"))
-        paths = [str(future.result()) for future in objects]
-        run([*self.toolchain.linker, *paths, "-lm", "-o", "module.so"], folder, "linking")
-        return (folder / "module.so").read_bytes()
+    def _runtime(self, name: str, flags: list[str]) -> Future[bytes]:
+        return self._once(name, partial(self._object, RUNTIME / name, flags))
 
-    def _runtime_objects(self) -> list[Future[Path]]:
-        """The part of a module that is the same for every model, compiled once."""
-        native, folder = self.toolchain.native, Path(self._folder.name)
+    def _once(self, name: str, make: Callable[[], bytes]) -> Future[bytes]:
         with self._lock:
-            self._runtime = self._runtime or [
-                self._start(RUNTIME / "binding.c", folder, "-O2"),
-                self._start(RUNTIME / "batch.c", folder, "-O2", *_UNFUSED, *native),
-                self._start(RUNTIME / "memory_sums.c", folder, "-O2", *_FUSED, *native),
-                self._start(RUNTIME / "polynomial.c", folder, "-O1"),
-            ]
-            return self._runtime
+            if name not in self._common:
+                self._common[name] = self._steps.submit(self._stored, name, make)
+            return self._common[name]
 
-    def _start(self, source: Path, folder: Path, *flags: str) -> Future[Path]:
-        def compile_object() -> Path:
-            target = folder / f"{source.stem}.o"
-            command = [*self.toolchain.compiler, *flags, "-c", str(source), "-o", str(target)]
-            run(command, folder, f"compiling {source.name}")
-            return target
+    def _stored(self, name: str, make: Callable[[], bytes]) -> bytes:
+        if self._store is None:
+            return make()
+        # Each file is named by its own digest, so damage shows.
+        for path in self._store.glob(f"{name}.*.o"):
+            if path.name == f"{name}.{digest(content := path.read_bytes())}.o":
+                return content
+        content = make()
+        self._store.mkdir(exist_ok=True)
+        replace_files({self._store / f"{name}.{digest(content)}.o": content})
+        return content
 
-        return self._steps.submit(compile_object)
+    def _folder(self) -> Path:
+        return Path(tempfile.mkdtemp(dir=self._scratch.name))
+
+    def _cython(self, pyx: str, module: str) -> bytes:
+        folder = self._folder()
+        (folder / "module.pyx").write_text(pyx, encoding="ascii")
+        run(
+            [sys.executable, "-m", "cython", "--module-name", module, "module.pyx"],
+            folder,
+            "Cython",
+        )
+        return self._object(folder / "module.c", ["-O1"])
+
+    def _kernels(self, text: str, flags: list[str]) -> bytes:
+        source = self._folder() / "kernels.c"
+        source.write_text(text, encoding="ascii")
+        return self._object(source, flags)
+
+    def _object(self, source: Path, flags: list[str]) -> bytes:
+        folder = self._folder()
+        command = [*self.toolchain().compiler, *flags, "-c", str(source), "-o", "object.o"]
+        run(command, folder, f"compiling {source.name}")
+        return (folder / "object.o").read_bytes()
+
+    def _link(self, objects: list[bytes]) -> bytes:
+        folder = self._folder()
+        names = [f"{k}.o" for k in range(len(objects))]
+        for name, content in zip(names, objects, strict=True):
+            (folder / name).write_bytes(content)
+        run([*self.toolchain().linker, *names, "-lm", "-o", "module.so"], folder, "linking")
+        return (folder / "module.so").read_bytes()

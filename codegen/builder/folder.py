@@ -91,13 +91,13 @@ def _compile_all(pending: list[_Job], jobs: int, portable: bool) -> Iterator[Out
             builder.build(job.definition, job.files, job.key)
         except BuildError as error:
             return _failure(job.spec, error)
-        notes = "".join(f" ({note})" for note in builder.toolchain.notes)
+        notes = "".join(f" ({note})" for note in builder.toolchain().notes)
         return Outcome(f"{job.files.module}: built in {time.perf_counter() - start:.1f} s{notes}")
 
     # The builder closes first: on Ctrl-C that cancels the steps which the models wait for.
     with ThreadPoolExecutor(jobs) as models, Builder(jobs, portable) as builder:
         try:
-            builder.toolchain  # noqa: B018  # a missing compiler is one message, not one per spec
+            builder.toolchain()  # a missing compiler is one message, not one per spec
         except BuildError as error:
             yield Outcome(str(error), failed=True)
             return

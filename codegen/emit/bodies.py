@@ -10,7 +10,7 @@ from codegen.graph.functions import PRIMITIVES
 from codegen.graph.nodes import CONDITIONS, INPUTS, Node, walk
 from codegen.graph.system import System
 from codegen.kernels.members import Kernel
-from codegen.kernels.tuning import hoistable
+from codegen.kernels.tuning import hoistable, merge_divisions
 
 # A compiler's time grows faster than a function's length, so long kernels are cut into parts,
 # and batches of them run point by point.
@@ -40,14 +40,17 @@ def kernel_code(system: System, kernel: Kernel) -> KernelCode:
     if len(operations) + len(stores) > _LONGEST_WHOLE:
         return KernelCode(kernel.name, len(stores), cost, *_parts(system, stores))
 
-    constants = {node: k for k, node in enumerate(hoistable(kernel.values))}
+    in_lanes = merge_divisions(kernel.values)
+    constants = {node: k for k, node in enumerate(hoistable(in_lanes))}
 
     def read_steady(node: Node) -> str:
         row = len(system.parameter_names) if node.op == "t" else node.index
-        return f"cg_load(p, {row}, i)"
+        return f"cg_read(p, {row}, i)"
 
     def read_lanes(node: Node) -> str:
-        return f"c[{constants[node]}]" if node in constants else f"cg_load({node.op}, {node.index}, i)"
+        return (
+            f"c[{constants[node]}]" if node in constants else f"cg_read({node.op}, {node.index}, i)"
+        )
 
     return KernelCode(
         kernel.name,
@@ -60,7 +63,7 @@ def kernel_code(system: System, kernel: Kernel) -> KernelCode:
             [(node, f"c[{k}] = {{}};") for node, k in constants.items()]
         ),
         lanes=Printer(system, True, read_lanes).body(
-            [(v, f"cg_store(out[{k}] + i, {{}});{notes[k]}") for k, v in enumerate(kernel.values)],
+            [(v, f"cg_write(out[{k}] + i, {{}});{notes[k]}") for k, v in enumerate(in_lanes)],
             given=constants,
         ),
     )

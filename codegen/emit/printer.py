@@ -96,7 +96,10 @@ class Printer:
         if op in _INFIX:
             sign, binding = _INFIX[op]
             # The right operand binds tighter, so that C groups exactly as the graph does.
-            left, right = self._operand(args[0], binding or _SUM), self._operand(args[1], binding + 1)
+            left, right = (
+                self._operand(args[0], binding or _SUM),
+                self._operand(args[1], binding + 1),
+            )
             if lanes and binding == _LOOSE:
                 return f"(cg_mask)({left} {sign} {right})", _SIGNED
             return f"{left} {sign} {right}", binding

@@ -23,15 +23,18 @@ class Sources:
     stub: str
 
 
-def render(definition: str, module: str, mark: str) -> Sources:
-    """Derive and print the system whose JSON is `definition`. Each file starts with `mark`."""
+def render(definition: str, mark: str, documented: bool) -> Sources:
+    """Derive and print the system whose JSON is `definition`. Each file starts with `mark`.
+
+    Unless it is `documented`, the Cython file is the same for every model.
+    """
     system = System.from_json(definition)
     derivation = derive_members(system)
     nodes = walk(value for kernel in derivation.kernels for value in kernel.values)
     used = {node.op: len(node.args) for node in nodes if node.op in PRIMITIVES}
     context = {
         "mark": mark,
-        "module": module,
+        "documented": documented,
         "system": system,
         "definition": definition,
         "derivation": derivation,

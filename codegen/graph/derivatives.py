@@ -64,7 +64,9 @@ class _Forward:
         if function.partials is None:
             return total
         steep = function.steep and not _is_polynomial_power(node)
-        for arg, partial, rate in zip(node.args, function.partials(node, *node.args), d, strict=True):
+        for arg, partial, rate in zip(
+            node.args, function.partials(node, *node.args), d, strict=True
+        ):
             term = partial * rate
             if steep and not term.equals(0):
                 term = self._moves(arg, k).call("select", term, 0)

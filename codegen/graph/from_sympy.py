@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from typing import Any
 
@@ -19,7 +19,7 @@ from codegen.spec.model import Model
 
 _TABLE: dict[str, Primitive | Composite] = {**PRIMITIVES, **COMPOSITES}
 _FUNCTIONS = {getattr(sympy, row.sympy): op for op, row in _TABLE.items() if row.sympy}
-_CONDITIONS = {
+_CONDITIONS: dict[type, Callable[..., Node]] = {
     sympy.StrictLessThan: lambda a, b: a.call("lt", b),
     sympy.LessThan: lambda a, b: a.call("le", b),
     sympy.StrictGreaterThan: lambda a, b: b.call("lt", a),
@@ -31,9 +31,7 @@ _CONDITIONS = {
     sympy.Or: lambda *args: reduce(Node.__or__, args),
     sympy.Xor: lambda *args: reduce(lambda a, b: (a & ~b) | (~a & b), args),
     sympy.Implies: lambda a, b: ~a | b,
-    sympy.Equivalent: lambda *args: (
-        reduce(Node.__and__, args) | ~reduce(Node.__or__, args)
-    ),
+    sympy.Equivalent: lambda *args: reduce(Node.__and__, args) | ~reduce(Node.__or__, args),
     sympy.ITE: lambda a, b, c: (a & b) | (~a & c),
 }
 _STRUCTURE = (sympy.Add, sympy.Mul, sympy.Pow, sympy.Piecewise, sympy.UnevaluatedExpr)
@@ -119,9 +117,14 @@ class _Converter:
         if expression.is_Atom:
             return []
         if kind is sympy.Piecewise:
-            return [task for value, test in expression.args for task in ((value, literal), (test, True))]
+            return [
+                task for value, test in expression.args for task in ((value, literal), (test, True))
+            ]
         if kind is sympy.Pow:
-            return [(expression.base, literal or not expression.exp.is_Integer), (expression.exp, True)]
+            return [
+                (expression.base, literal or not expression.exp.is_Integer),
+                (expression.exp, True),
+            ]
         if kind in _STRUCTURE:
             return [(arg, literal) for arg in expression.args]
         if kind in _FUNCTIONS or kind in _CONDITIONS:

@@ -41,7 +41,9 @@ def _bell(a: Node) -> Node:
     return 2 / math.sqrt(math.pi) * (-(a * a)).call("exp")
 
 
-def _by_order(a: Node, b: Node | float, below: Node | float, tie: Node, above: Node | float) -> Node:
+def _by_order(
+    a: Node, b: Node | float, below: Node | float, tie: Node, above: Node | float
+) -> Node:
     """One of three values as a is below, at or above b; NaN if either is NaN."""
     graph = a.graph
     rest = a.call("eq", b).call("select", tie, graph.nan)

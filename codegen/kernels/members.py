@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from codegen.graph.derivatives import Gradient, directional, gradients
@@ -15,6 +15,8 @@ from codegen.kernels.tuning import tune
 
 # The expansion doubles with each state. Above this the runtime reduces the Jacobian's values.
 LARGEST_EXPANDED_POLYNOMIAL = 6
+# Up to here the Jacobian's zeros are in its kernel, which is faster than clearing the result first.
+_LARGEST_DENSE_JACOBIAN = 8
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,8 @@ def derive_members(system: System) -> Derivation:
         places = [(i, j) for i, row in enumerate(rows) for j in row]
         values = tune([rows[i][j] for i, j in places])
         kernel = Kernel(name, values, [f"{names[i]}' by {columns[j]}" for i, j in places])
-        slots = [i * len(columns) + j for i, j in places]
+        full = len(places) == n * len(columns)
+        slots = None if full else [i * len(columns) + j for i, j in places]
         return Member(name, summary, kernel, (n, len(columns)), directions, slots)
 
     rhs = lower(system.equations)
@@ -75,14 +78,19 @@ def derive_members(system: System) -> Derivation:
     first = along(rhs, "u")
     second = along(first, "v")
     jacobian = matrix("jacobian", "The Jacobian: [i, j] is df_i/dx_j.", rows, names)
+    nonzeros = jacobian.kernel
+    if jacobian.slots is not None and n <= _LARGEST_DENSE_JACOBIAN:
+        filled = [dict.fromkeys(range(n), system.graph.zero) | row for row in rows]
+        jacobian = matrix(jacobian.name, jacobian.summary, filled, names)
+        nonzeros = replace(nonzeros, name="sparse_jacobian")
     members = [
         vector("rhs", "The right-hand side f.", rhs),
         jacobian,
         Member(
             "sparse_jacobian",
             "The Jacobian's values in the CSR order of `sparsity`.",
-            jacobian.kernel,
-            (len(jacobian.kernel.values),),
+            nonzeros,
+            (len(nonzeros.values),),
         ),
         matrix(
             "parameter_jacobian",
@@ -99,7 +107,7 @@ def derive_members(system: System) -> Derivation:
         ),
         vector("d2", "The second derivative D2F(u, v).", second, "uv"),
         vector("d3", "The third derivative D3F(u, v, w).", along(second, "w"), "uvw"),
-        *_polynomial_members(system, rows, jacobian.kernel),
+        *_polynomial_members(system, rows, nonzeros),
     ]
     indices = [j for row in rows for j in row]
     return Derivation(members, indices, list(accumulate(map(len, rows), initial=0)))

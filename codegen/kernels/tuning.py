@@ -1,4 +1,8 @@
-"""Rewrites that make a kernel faster. They follow differentiation, which needs the plain forms."""
+"""Rewrites that make a kernel faster. They follow differentiation, which needs the plain forms.
+
+They move results by a rounding error. That is harmless in a sum, but could turn sqrt(1 - x/K) into
+NaN at x = K or tip a comparison, so arithmetic below a function or a comparison stays literal.
+"""
 
 from __future__ import annotations
 
@@ -8,10 +12,12 @@ from collections.abc import Sequence
 from codegen.graph.nodes import ARITHMETIC, CONDITIONS, DIRECTION, STATE, Node, rewrite, walk
 
 _LARGEST_UNROLLED_POWER = 32
+_PLAIN = ARITHMETIC | {"select", "scale", "rounded"}
+_OPERATIONS_PER_DIVISION = 32  # what the other units finish while the divider does one vector
 
 
 def tune(roots: Sequence[Node]) -> list[Node]:
-    return _share_reciprocals(rewrite(roots, _unroll_power))
+    return _forbid_fusing(_share_reciprocals(rewrite(roots, _unroll_power)))
 
 
 def varies(node: Node) -> bool:
@@ -50,16 +56,20 @@ def _unroll_power(node: Node, *args: Node) -> Node | None:
     return result if exponent > 0 else 1 / result
 
 
-def _share_reciprocals(roots: Sequence[Node]) -> list[Node]:
-    """Divide once by a denominator that is used often or can be hoisted, then multiply.
+def _literal(roots: Sequence[Node]) -> set[Node]:
+    return set(walk(arg for node in walk(roots) if node.op not in _PLAIN for arg in node.args))
 
-    A division below a function or a comparison stays: a last-place change in 1 - x/K is harmless
-    in a sum, but can turn sqrt(1 - x/K) into NaN.
-    """
-    nodes = list(walk(roots))
-    plain = ARITHMETIC | {"select", "scale"}
-    literal = set(walk(arg for node in nodes if node.op not in plain for arg in node.args))
-    quotients = {node for node in nodes if node.op == "div" and varies(node)} - literal
+
+def _free_quotients(roots: Sequence[Node]) -> list[Node]:
+    literal = _literal(roots)
+    return [
+        node for node in walk(roots) if node.op == "div" and varies(node) and node not in literal
+    ]
+
+
+def _share_reciprocals(roots: Sequence[Node]) -> list[Node]:
+    """Divide once by a denominator that is used often or can be hoisted, then multiply."""
+    quotients = set(_free_quotients(roots))
     uses = Counter(node.args[1] for node in quotients)
 
     def multiply(node: Node, *args: Node) -> Node | None:
@@ -68,3 +78,47 @@ def _share_reciprocals(roots: Sequence[Node]) -> list[Node]:
         return None
 
     return rewrite(roots, multiply)
+
+
+def _forbid_fusing(roots: Sequence[Node]) -> list[Node]:
+    """Keep the compiler from fusing a literal product into a sum: x*x - y*y must be 0 at x = y."""
+    literal = _literal(roots)
+
+    def rounded(node: Node, *args: Node) -> Node | None:
+        if node not in literal or node.op not in ("add", "sub"):
+            return None
+        return node.graph.apply(node.op, *(a.call("rounded") if a.op == "mul" else a for a in args))
+
+    return rewrite(roots, rounded)
+
+
+def merge_divisions(roots: Sequence[Node]) -> list[Node]:
+    """Where the divider sets the pace, take three or four reciprocals from that of their product.
+
+    The product may overflow or hold a zero, so `mend` divides after all in such lanes.
+    """
+    quotients = _free_quotients(roots)
+    if sum(map(varies, walk(roots))) > _OPERATIONS_PER_DIVISION * len(quotients):
+        return list(roots)
+    nested: dict[Node, bool] = {}
+    for node in walk(roots):
+        nested[node] = (node.op == "div" and varies(node)) or any(nested[a] for a in node.args)
+    denominators = list(dict.fromkeys(q.args[1] for q in quotients if not nested[q.args[1]]))
+    reciprocals: dict[Node, Node] = {}
+    for start in range(0, len(denominators) - 2, 4):
+        reciprocals |= _reciprocals_together(denominators[start : start + 4])
+    merged = {node for node in quotients if node.args[1] in reciprocals}
+    return rewrite(
+        roots, lambda node, *args: args[0] * reciprocals[node.args[1]] if node in merged else None
+    )
+
+
+def _reciprocals_together(group: list[Node]) -> dict[Node, Node]:
+    graph = group[0].graph
+    a, b, c, d = (*group, graph.one)[:4]
+    left, right = a * b, c * d
+    over_left, over_right = right * (1 / (left * right)), left * (1 / (left * right))
+    found = (b * over_left, a * over_left, d * over_right, c * over_right)
+    return {
+        of: left.call("mend", right, value, of) for of, value in zip(group, found, strict=False)
+    }

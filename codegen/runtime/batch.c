@@ -274,7 +274,7 @@ static void evaluate_term(const workspace *ws, ptrdiff_t count, unsigned imagina
     if (ws->pointwise)
         evaluate_pointwise(ws, in, count);
     else
-        kernel->lanes(count, in, ws->constants, ws->varying ? kernel->constants : 0, ws->out);
+        kernel->lanes(count, ws->varying ? CG_LANES : count, in, ws->constants, ws->out);
     if (!direct)
         scatter(ws, count, __builtin_popcount(imaginary));
 }

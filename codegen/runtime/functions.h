@@ -41,6 +41,31 @@
 CG_INLINE double f_scale(double a, double b) { return a == 0 ? 0 : a * b; }
 CG_INLINE cg_vec v_scale(cg_vec a, cg_vec b) { return v_select((cg_mask)(a == 0), a * a, a * b); }
 
+/* The value as it is. The empty statement hides that it is a product, so it is not fused. */
+#if defined(__x86_64__)
+#define CG_OPAQUE(value) __asm__("" : "+v"(value))
+#elif defined(__aarch64__)
+#define CG_OPAQUE(value) __asm__("" : "+w"(value))
+#else
+#define CG_OPAQUE(value) __asm__("" : "+m"(value))
+#endif
+CG_INLINE double f_rounded(double a) { CG_OPAQUE(a); return a; }
+CG_INLINE cg_vec v_rounded(cg_vec a) { CG_OPAQUE(a); return a; }
+
+/* `reciprocal`, which came by way of 1 / (left * right); or 1 / `of` in the lanes where that way
+   could have left the range of doubles. The test does not wait for the division. */
+CG_INLINE cg_vec v_mend(cg_vec left, cg_vec right, cg_vec reciprocal, cg_vec of)
+{
+    if (CG_LANES < 8) /* narrower vectors divide as fast as they can be tested */
+        return 1 / of;
+    const cg_vec product = left * right;
+    const cg_mask safe =
+        (cg_mask)(left * left + right * right < 1e200) & (cg_mask)(product * product > 1e-200);
+    if (__builtin_expect(!cg_any(~safe), 1))
+        return reciprocal;
+    return v_select(safe, reciprocal, 1 / of);
+}
+
 /* The remainder has the divisor's sign, as in sympy and unlike fmod. */
 static inline double cg_mod(double a, double b)
 {

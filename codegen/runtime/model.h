@@ -9,6 +9,7 @@
 /* Raise this with every change to the structures below. */
 #define CG_MODEL_VERSION 1
 
+#define CG_INLINE static inline __attribute__((always_inline))
 #define CG_NOINLINE __attribute__((noinline))
 
 /* Rows of a batch: consecutive points are adjacent, rows lie `stride` doubles apart. */
@@ -23,9 +24,9 @@ typedef struct {
         double *restrict out, double *restrict work
 
 /* `count` points, a multiple of the vector width. `in` holds x, u, v and w, and `out` a row per
-   value. The constants advance by `constants_step` vectors per group: 0 if all points share them. */
-#define CG_LANES_ARGUMENTS                                                                \
-    ptrdiff_t count, const cg_rows *in, const void *constants, ptrdiff_t constants_step, \
+   value. Each `span` points share one set of constants: all of them, or one vector's worth. */
+#define CG_LANES_ARGUMENTS                                                                      \
+    ptrdiff_t count, ptrdiff_t span, const cg_rows *restrict in, const void *restrict constants, \
         double *const *restrict out
 
 typedef struct {

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from numbers import Number
-from typing import Any
+from typing import Any, TypeAlias
 
 from sympy import Expr, Symbol, sympify
 from sympy.logic.boolalg import Boolean
@@ -13,7 +13,7 @@ from sympy.logic.boolalg import Boolean
 from codegen.errors import SpecError
 from codegen.spec.names import Names
 
-Order = float | Symbol
+Order: TypeAlias = float | Symbol
 
 
 def mapping(value: Any, what: str, example: str) -> Mapping[Any, Any]:
@@ -154,7 +154,7 @@ def _expression(value: Any, names: Names, where: str, name: str) -> Expr:
 
 def _number(value: Any, what: str, name: str, *, finite: bool = True) -> float:
     try:
-        if isinstance(value, str | bytes) or getattr(value, "imag", 0):
+        if isinstance(value, str | bytes) or getattr(value, "imag", 0) != 0:
             raise TypeError
         number = float(value)
     except (TypeError, ValueError, OverflowError):

@@ -52,7 +52,9 @@ class Names:
                 f"{where} takes {role}s, and {name!r} is a {found} symbol; remove it there", name
             )
         known = (other for other, its_role in self._roles.items() if its_role == role)
-        raise SpecError(f"{where} names the unknown {role} {name!r}; {suggestion(name, known)}", name)
+        raise SpecError(
+            f"{where} names the unknown {role} {name!r}; {suggestion(name, known)}", name
+        )
 
     def require_declared(self, expression: Basic, where: str) -> None:
         """Refuse an expression that holds a symbol that was not declared."""

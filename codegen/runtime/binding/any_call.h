@@ -8,17 +8,23 @@ static int read_vectors(const cg_member *member, PyObject *const *vectors, argum
     static const char *const names[] = {"x", "u", "v", "w"};
     for (int k = 0; k <= member->directions; k++) {
         PyArrayObject *array = as_numbers(vectors[k], names[k], k > 0);
-        if (!array || append_argument(list, (argument){array, names[k], 1, 0}) < 0 ||
-            require_rows(list->items[k].array, names[k], cg_this_model.states, "state") < 0)
+        if (!array || append_argument(list, (argument){array, names[k], 1, 0}) < 0)
             return -1;
     }
     return 0;
 }
 
+/* Shapes are checked here, after all conversions: those run Python code, which may reshape. */
 static int broadcast(const argument_list *list, cg_batch *batch)
 {
     for (ptrdiff_t k = 0; k < list->count; k++) {
         const argument *item = &list->items[k];
+        const int is_state = k <= batch->member->directions;
+        if (item->leading &&
+            require_rows(item->array, item->name,
+                         is_state ? batch->model->states : batch->model->parameters,
+                         is_state ? "state" : "parameter") < 0)
+            return -1;
         const int ndim = PyArray_NDIM(item->array) - item->leading;
         if (ndim > MOST_BATCH_DIMS)
             return wrong_shape(item->name,
@@ -74,8 +80,6 @@ static void extent(PyArrayObject *array, char **low, char **high)
 static int may_overlap(PyArrayObject *a, PyArrayObject *b)
 {
     char *a_low, *a_high, *b_low, *b_high;
-    if (PyArray_SIZE(a) == 0 || PyArray_SIZE(b) == 0)
-        return 0;
     extent(a, &a_low, &a_high);
     extent(b, &b_low, &b_high);
     return a_low < b_high && b_low < a_high;
@@ -85,7 +89,9 @@ static int may_overlap(PyArrayObject *a, PyArrayObject *b)
 static int overlaps_itself(PyArrayObject *array)
 {
     const npy_intp *shape = PyArray_DIMS(array), *strides = PyArray_STRIDES(array);
-    for (int axis = 0; axis < PyArray_NDIM(array) && PyArray_SIZE(array); axis++) {
+    if (PyArray_IS_C_CONTIGUOUS(array)) /* as every empty array is */
+        return 0;
+    for (int axis = 0; axis < PyArray_NDIM(array); axis++) {
         npy_intp finer = PyArray_ITEMSIZE(array);
         for (int other = 0; other < PyArray_NDIM(array); other++)
             if (other != axis && Py_ABS(strides[other]) <= Py_ABS(strides[axis]))

@@ -20,6 +20,8 @@ static int readable_type(PyArrayObject *array)
 
 static PyArrayObject *cast(PyArrayObject *array, int type)
 {
+    if (PyArray_TYPE(array) == type && readable_type(array) != ANY_TYPE)
+        return (PyArrayObject *)Py_NewRef(array);
     const int flags = NPY_ARRAY_ALIGNED | NPY_ARRAY_FORCECAST;
     return (PyArrayObject *)PyArray_FromArray(array, PyArray_DescrFromType(type), flags);
 }
@@ -53,6 +55,8 @@ static PyArrayObject *from_objects(PyArrayObject *array, const char *name)
 /* `value` as an array of a readable type, copied only if it has none. */
 static PyArrayObject *as_numbers(PyObject *value, const char *name, int may_be_complex)
 {
+    if (PyArray_CheckExact(value) && readable_type((PyArrayObject *)value) == CG_DOUBLE)
+        return (PyArrayObject *)Py_NewRef(value);
     if (PyArray_Check(value) && !PyArray_CheckExact(value) && PyObject_HasAttrString(value, "mask")) {
         PyErr_Format(PyExc_TypeError, "%s is a masked array; pass its filled(numpy.nan)", name);
         return NULL;
@@ -99,7 +103,8 @@ static int copy_doubles(PyArrayObject *array, double *to)
     if (!doubles)
         return -1;
     const npy_intp stride = PyArray_NDIM(doubles) ? PyArray_STRIDE(doubles, 0) : 0;
-    for (npy_intp i = 0; i < PyArray_SIZE(doubles); i++)
+    const npy_intp count = PyArray_NDIM(doubles) ? PyArray_DIM(doubles, 0) : 1;
+    for (npy_intp i = 0; i < count; i++)
         to[i] = *(const double *)(PyArray_BYTES(doubles) + i * stride);
     Py_DECREF(doubles);
     return 0;

@@ -21,12 +21,9 @@ typedef struct {
     ptrdiff_t count, capacity;
 } argument_list;
 
-/* Steals the array and keeps a view: code run by a later conversion could reshape the original. */
+/* Steals the array. */
 static int append_argument(argument_list *list, argument item)
 {
-    Py_SETREF(item.array, (PyArrayObject *)PyArray_View(item.array, NULL, NULL));
-    if (!item.array)
-        return -1;
     if (list->count == list->capacity) {
         const ptrdiff_t capacity = 2 * list->capacity + 8;
         argument *items = PyMem_Realloc(list->items, (size_t)capacity * sizeof *items);

@@ -4,14 +4,14 @@
 
 #define STACK_DOUBLES 1024
 
-static inline int is_plain_doubles(PyObject *value, int ndim)
+CG_INLINE int is_plain_doubles(PyObject *value, int ndim)
 {
     PyArrayObject *array = (PyArrayObject *)value;
     return PyArray_CheckExact(value) && PyArray_TYPE(array) == NPY_DOUBLE &&
            PyArray_NDIM(array) == ndim && PyArray_ISNOTSWAPPED(array) && PyArray_ISALIGNED(array);
 }
 
-static inline int plain_number(PyObject *value, double *to)
+CG_INLINE int plain_number(PyObject *value, double *to)
 {
     if (PyFloat_CheckExact(value) || Py_IS_TYPE(value, &PyDoubleArrType_Type)) {
         *to = PyFloat_AS_DOUBLE(value);
@@ -24,7 +24,7 @@ static inline int plain_number(PyObject *value, double *to)
 }
 
 /* The `length` numbers of `value`, in place or copied to `buffer`; NULL if it is anything else. */
-static inline const double *plain_vector(PyObject *value, npy_intp length, double *buffer)
+CG_INLINE const double *plain_vector(PyObject *value, npy_intp length, double *buffer)
 {
     if (is_plain_doubles(value, 1)) {
         PyArrayObject *array = (PyArrayObject *)value;
@@ -44,7 +44,7 @@ static inline const double *plain_vector(PyObject *value, npy_intp length, doubl
     return buffer;
 }
 
-static inline int is_plain_out(const cg_member *member, PyObject *out)
+CG_INLINE int is_plain_out(const cg_member *member, PyObject *out)
 {
     PyArrayObject *array = (PyArrayObject *)out;
     return is_plain_doubles(out, member->ndim) && PyArray_CHKFLAGS(array, NPY_ARRAY_CARRAY) &&
@@ -52,47 +52,68 @@ static inline int is_plain_out(const cg_member *member, PyObject *out)
            (member->ndim == 1 || PyArray_DIM(array, 1) == member->shape[1]);
 }
 
-/* The values are complete before any is written, so `out` may overlap the inputs. */
-static inline PyObject *deliver(const cg_member *member, const double *values, PyObject *out)
+/* Making and freeing an array costs more than all the rest of a call. So, as CPython does with
+   the tuples of `zip`, a result is used again once nothing else refers to it. Two are kept, since
+   `y = f(y)` holds the last one during the call. */
+CG_INLINE PyObject *new_result(const cg_member *member)
 {
-    PyObject *result = out != Py_None
-                           ? Py_NewRef(out)
-                           : PyArray_SimpleNew(member->ndim, (npy_intp *)member->shape, NPY_DOUBLE);
-    if (!result)
-        return NULL;
-    double *to = PyArray_DATA((PyArrayObject *)result);
-    const ptrdiff_t count = cg_values(member), size = member->shape[0] * member->shape[1];
-    if (count < size) {
-        memset(to, 0, (size_t)size * sizeof(double));
-        for (ptrdiff_t k = 0; k < count; k++)
-            to[member->slots[k]] = values[k];
-    } else {
-        /* One by one: memcpy's wide loads would wait for the kernel's narrow stores. */
-        for (ptrdiff_t k = 0; k < count; k++)
-            to[k] = ((const volatile double *)values)[k];
+    static PyObject *recent[CG_MEMBERS][2];
+    PyObject **kept = recent[member - cg_this_model.members];
+    for (int k = 0; k < 2; k++)
+        if (kept[k] && Py_REFCNT(kept[k]) == 1 && is_plain_out(member, kept[k])) {
+            const PyArrayObject_fields *array = (PyArrayObject_fields *)kept[k];
+            if (!array->weakreflist && !array->base && array->descr == PyArray_DESCR(defaults))
+                return Py_NewRef(kept[k]);
+        }
+    PyObject *result = PyArray_SimpleNew(member->ndim, (npy_intp *)member->shape, NPY_DOUBLE);
+    if (result && member->shape[0] * member->shape[1] <= STACK_DOUBLES) {
+        PyObject *dropped = kept[1];
+        kept[1] = kept[0];
+        kept[0] = Py_NewRef(result);
+        Py_XDECREF(dropped);
     }
     return result;
 }
 
-/* Returns whether the call was handled; `*result` is then its result, or NULL on failure. */
-static inline int try_point_call(const cg_member *member, PyObject *t_given,
-                                 PyObject *const *vectors, PyObject *p_given, PyObject *out,
-                                 PyObject **result)
+CG_INLINE int apart(const double *a, ptrdiff_t a_length, const double *b, ptrdiff_t b_length)
 {
-    const cg_model *model = &cg_this_model;
-    const ptrdiff_t n = model->states, inputs = (1 + member->directions) * n;
+    return (uintptr_t)(a + a_length) <= (uintptr_t)b || (uintptr_t)(b + b_length) <= (uintptr_t)a;
+}
+
+/* `buffer` has room for the kernel's values and its scratch. */
+CG_INLINE void evaluate_into(const cg_member *member, double t, const double *x, const double *p,
+                             const double *d, double *to, double *buffer)
+{
+    const cg_kernel *kernel = member->kernel;
+    const ptrdiff_t count = kernel->values;
+    const int direct = !member->slots && apart(to, count, x, cg_this_model.states) &&
+                       apart(to, count, p, cg_this_model.parameters);
+    kernel->point(t, x, p, d, direct ? to : buffer, buffer + count);
+    if (member->slots) {
+        memset(to, 0, (size_t)(member->shape[0] * member->shape[1]) * sizeof(double));
+        for (ptrdiff_t k = 0; k < count; k++)
+            to[member->slots[k]] = buffer[k];
+    } else if (!direct) {
+        memcpy(to, buffer, (size_t)count * sizeof(double));
+    }
+}
+
+/* Returns whether the call was handled; `*result` is then its result, or NULL on failure. */
+CG_INLINE int try_point_call(const cg_member *member, PyObject *t_given, PyObject *const *vectors,
+                             PyObject *p_given, PyObject *out, PyObject **result)
+{
+    const ptrdiff_t n = cg_this_model.states, m = cg_this_model.parameters;
+    const ptrdiff_t inputs = (1 + member->directions) * n;
+    const ptrdiff_t needed = inputs + m + member->kernel->values + member->kernel->work;
     double t, stack[STACK_DOUBLES], *buffer = stack;
     if (member->reduction || !plain_number(t_given, &t) ||
-        (out != Py_None && !is_plain_out(member, out)))
-        return 0;
-    const cg_kernel *kernel = member->kernel;
-    const ptrdiff_t needed = inputs + model->parameters + kernel->values + kernel->work;
-    if (needed > STACK_DOUBLES && !(buffer = PyMem_Malloc((size_t)needed * sizeof(double))))
+        (out != Py_None && !is_plain_out(member, out)) ||
+        (needed > STACK_DOUBLES && !(buffer = PyMem_Malloc((size_t)needed * sizeof(double)))))
         return 0;
 
     const double *x = plain_vector(vectors[0], n, buffer);
-    const double *p = p_given == Py_None ? PyArray_DATA(defaults)
-                                         : plain_vector(p_given, model->parameters, buffer + inputs);
+    const double *p =
+        p_given == Py_None ? PyArray_DATA(defaults) : plain_vector(p_given, m, buffer + inputs);
     int handled = x && p;
     for (int k = 1; handled && k <= member->directions; k++) {
         const double *direction = plain_vector(vectors[k], n, buffer + k * n);
@@ -100,10 +121,9 @@ static inline int try_point_call(const cg_member *member, PyObject *t_given,
         for (ptrdiff_t i = 0; handled && i < n; i++)
             buffer[k * n + i] = direction[i];
     }
-    if (handled) {
-        double *values = buffer + inputs + model->parameters;
-        kernel->point(t, x, p, buffer + n, values, values + kernel->values);
-        *result = deliver(member, values, out);
+    if (handled && (*result = out != Py_None ? Py_NewRef(out) : new_result(member))) {
+        double *to = PyArray_DATA((PyArrayObject *)*result);
+        evaluate_into(member, t, x, p, buffer + n, to, buffer + inputs + m);
     }
     if (buffer != stack)
         PyMem_Free(buffer);

@@ -1,0 +1,92 @@
+"""The reference models, and running the product as a user does."""
+
+import json
+import os
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import sympy
+
+import codegen
+
+ROOT = Path(__file__).parent.parent
+FOUNDING = ["human_shield", "sis_predator", "harvested_stages", "food_chain", "prey_refuge"]
+
+
+def reference(name):
+    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
+
+
+OUTSIDE = {
+    problem["name"]: problem
+    for group in ("ivp", "fractional", "bifurcation")
+    for problem in reference(group)
+}
+
+
+def spec(name):
+    return ROOT / "specs" / f"{name}.py"
+
+
+def parse(text, names):
+    return sympy.parse_expr(text, {name: sympy.Symbol(name) for name in [*names, "t"]})
+
+
+@cache
+def model(name):
+    if name in FOUNDING:
+        return codegen.load(spec(name))
+    problem = OUTSIDE[name]
+    names = [*problem["states"], *problem["parameters"]]
+    order = problem["order"]
+    return codegen.Model(
+        {sympy.Symbol(state): parse(text, names) for state, text in problem["equations"].items()},
+        {sympy.Symbol(key): value for key, value in problem["parameters"].items()},
+        order=dict(zip(problem["states"], order, strict=True))
+        if isinstance(order, list)
+        else order,
+        time=sympy.Symbol("t"),
+    )
+
+
+@cache
+def compiled(name):
+    return codegen.build(model(name))
+
+
+def environment(*folders, **variables):
+    path = os.pathsep.join(map(str, [*folders, ROOT]))
+    return os.environ | {"PYTHONPATH": path} | {key: str(v) for key, v in variables.items()}
+
+
+def python(*arguments, cwd=None, **variables):
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env=environment(**variables),
+        capture_output=True,
+        text=True,
+        timeout=300,
+        check=False,
+    )
+
+
+def output_of(code, cwd=None, **variables):
+    done = python("-c", code, cwd=cwd, **variables)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def command(*arguments, cwd=None, **variables):
+    return python("-m", "codegen", *arguments, cwd=cwd, **variables)
+
+
+def write_spec(path, arguments="{x: -x}", preamble=""):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(
+        "from sympy import *\nfrom codegen import Model\nx, y, k = symbols('x y k')\n"
+        f"{preamble}\nmodel = Model({arguments})\n"
+    )
+    return path
