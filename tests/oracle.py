@@ -3,6 +3,7 @@
 import mpmath
 import numpy as np
 import sympy
+from sympy.printing.pycode import MpmathPrinter
 
 DIGITS = 200
 
@@ -11,10 +12,24 @@ def _numbers(values):
     return np.array([mpmath.mpf(float(value)) for value in values], dtype=object)
 
 
+class _Printer(MpmathPrinter):
+    """sympy 1.14 prints -a*Mod(b, c) as -a*b % c, and writes sech with complex numbers."""
+
+    def __init__(self):
+        names = ["re", "im", "sec", "csc", "cot", "sech", "csch", "coth"]
+        known = {name: name for name in names + [f"a{name}" for name in names[2:]]}
+        super().__init__({"fully_qualified_modules": False, "user_functions": known})
+
+    def _print_Mod(self, expression):
+        return f"({super()._print_Mod(expression)})"
+
+
 class Oracle:
     def __init__(self, model):
         arguments = [model.time or sympy.Dummy(), list(model.equations), list(model.parameters)]
-        self._f = sympy.lambdify(arguments, list(model.equations.values()), "mpmath", dummify=True)
+        self._f = sympy.lambdify(
+            arguments, list(model.equations.values()), "mpmath", _Printer(), dummify=True
+        )
         self._n = len(model.equations)
 
     @mpmath.workdps(DIGITS)
@@ -24,10 +39,7 @@ class Oracle:
 
         def derivative(at, *directions):
             if not directions:
-                values = self._f(mpmath.mpf(t), list(at[:n]), list(at[n:]))
-                # lambdify writes sech and csch with complex numbers.
-                assert all(abs(mpmath.im(value)) < 1e-190 for value in values)
-                return np.array([mpmath.re(value) for value in values], dtype=object)
+                return np.array(self._f(mpmath.mpf(t), list(at[:n]), list(at[n:])), dtype=object)
             shift, rest = directions[0] * step, directions[1:]
             return (derivative(at + shift, *rest) - derivative(at - shift, *rest)) / (2 * step)
 
