@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from codegen.emit.printer import Printer
+from codegen.emit.printer import Labels, Printer
 from codegen.emit.text import comment
 from codegen.graph.functions import PRIMITIVES
 from codegen.graph.nodes import CONDITIONS, INPUTS, Node, walk
-from codegen.graph.system import System
 from codegen.kernels.members import Kernel
 from codegen.kernels.tuning import hoistable, merge_divisions
 
@@ -30,7 +29,7 @@ class KernelCode:
     lanes: list[str] | None = None
 
 
-def kernel_code(system: System, kernel: Kernel) -> KernelCode:
+def kernel_code(kernel: Kernel, labels: Labels, batched: bool) -> KernelCode:
     operations = [node for node in walk(kernel.values) if node.args]
     cost = len(kernel.values) + sum(
         40 if node.op in PRIMITIVES else 4 if node.op == "div" else 1 for node in operations
@@ -38,13 +37,16 @@ def kernel_code(system: System, kernel: Kernel) -> KernelCode:
     notes = [f"  /* {comment(label)} */" for label in kernel.labels]
     stores = [(node, f"out[{k}] = {{}};{notes[k]}") for k, node in enumerate(kernel.values)]
     if len(operations) + len(stores) > _LONGEST_WHOLE:
-        return KernelCode(kernel.name, len(stores), cost, *_parts(system, stores))
+        return KernelCode(kernel.name, len(stores), cost, *_parts(labels, stores))
+    point = Printer(labels, False, lambda node: _read_point(labels, node)).body(stores)
+    if not batched:
+        return KernelCode(kernel.name, len(stores), cost, [point], work=0)
 
     in_lanes = merge_divisions(kernel.values)
     constants = {node: k for k, node in enumerate(hoistable(in_lanes))}
 
     def read_steady(node: Node) -> str:
-        row = len(system.parameter_names) if node.op == "t" else node.index
+        row = len(labels["p"]) if node.op == "t" else node.index
         return f"cg_read(p, {row}, i)"
 
     def read_lanes(node: Node) -> str:
@@ -56,26 +58,26 @@ def kernel_code(system: System, kernel: Kernel) -> KernelCode:
         kernel.name,
         len(stores),
         cost,
-        parts=[Printer(system, False, lambda node: _read_point(system, node)).body(stores)],
+        parts=[point],
         work=0,
         constants=len(constants),
-        prepare=Printer(system, True, read_steady).body(
+        prepare=Printer(labels, True, read_steady).body(
             [(node, f"c[{k}] = {{}};") for node, k in constants.items()]
         ),
-        lanes=Printer(system, True, read_lanes).body(
+        lanes=Printer(labels, True, read_lanes).body(
             [(v, f"cg_write(out[{k}] + i, {{}});{notes[k]}") for k, v in enumerate(in_lanes)],
             given=constants,
         ),
     )
 
 
-def _read_point(system: System, node: Node) -> str:
+def _read_point(labels: Labels, node: Node) -> str:
     if node.op in "uvw":
-        return f"d[{'uvw'.index(node.op) * len(system.state_names) + node.index}]"
+        return f"d[{'uvw'.index(node.op) * len(labels['x']) + node.index}]"
     return "t" if node.op == "t" else f"{node.op}[{node.index}]"
 
 
-def _parts(system: System, stores: list[tuple[Node, str]]) -> tuple[list[list[str]], int]:
+def _parts(labels: Labels, stores: list[tuple[Node, str]]) -> tuple[list[list[str]], int]:
     """Cut the schedule into short functions; a value needed by a later one goes through `work`."""
     part_of: dict[Node, int] = {}
     part_stores: list[list[tuple[Node, str]]] = [[]]
@@ -101,7 +103,7 @@ def _parts(system: System, stores: list[tuple[Node, str]]) -> tuple[list[list[st
 
     def read(node: Node) -> str:
         if node.op in INPUTS:
-            return _read_point(system, node)
+            return _read_point(labels, node)
         return f"(work[{slots[node]}] != 0)" if node.op in CONDITIONS else f"work[{slots[node]}]"
 
     handed_on: list[list[Node]] = [[] for _ in part_stores]
@@ -110,6 +112,6 @@ def _parts(system: System, stores: list[tuple[Node, str]]) -> tuple[list[list[st
     earlier: set[Node] = set()
     parts = []
     for own_stores, own_slots in zip(part_stores, handed_on, strict=True):
-        parts.append(Printer(system, False, read).body(own_stores, given=earlier))
+        parts.append(Printer(labels, False, read).body(own_stores, given=earlier))
         earlier.update(own_slots)
     return parts, len(slots)

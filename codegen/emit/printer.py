@@ -7,7 +7,6 @@ from collections.abc import Callable, Container, Mapping, Sequence
 
 from codegen.emit.text import c_double, comment
 from codegen.graph.nodes import CONDITIONS, INPUTS, Node, walk
-from codegen.graph.system import System
 
 _LONGEST_INLINE = 48
 
@@ -26,14 +25,15 @@ _INFIX = {
 }
 
 Printed = tuple[str, int]
+Labels = Mapping[str, Sequence[str]]  # what each input stands for, by its kind and index
 
 
 class Printer:
     """Prints the body of one C function, naming each value that is used twice or is long."""
 
-    def __init__(self, system: System, lanes: bool, read: Callable[[Node], str]) -> None:
+    def __init__(self, labels: Labels, lanes: bool, read: Callable[[Node], str]) -> None:
         """`read` gives the C that fetches an input or a value computed elsewhere."""
-        self._system, self._lanes, self._read = system, lanes, read
+        self._labels, self._lanes, self._read = labels, lanes, read
         self._printed: dict[Node, Printed] = {}
         self.lines: list[str] = []
 
@@ -60,14 +60,9 @@ class Printer:
             return
         name, source = "t" if node.op == "t" else f"{node.op}{node.index}", self._read(node)
         if name != source:
-            self._declare(node, name, source, f"  /* {comment(self._label(node))} */")
+            label = comment(self._labels[node.op][node.index])
+            self._declare(node, name, source, f"  /* {label} */")
         self._printed[node] = name, _ATOM
-
-    def _label(self, node: Node) -> str:
-        if node.op == "t":
-            return "time"
-        names = self._system.parameter_names if node.op == "p" else self._system.state_names
-        return names[node.index] if node.op in "px" else f"along {names[node.index]}"
 
     def _define(self, node: Node, uses: Mapping[Node, int]) -> None:
         text, binding = self._expression(node)

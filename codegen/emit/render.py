@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -13,7 +14,10 @@ from codegen.emit.text import c_string_pieces, comment
 from codegen.graph.functions import PRIMITIVES
 from codegen.graph.nodes import walk
 from codegen.graph.system import System
+from codegen.emit.taylor import taylor_code
+from codegen.kernels.flow import derive_flow
 from codegen.kernels.members import derive_members
+from codegen.kernels.taylor import derive_recurrence
 
 
 @dataclass(frozen=True)
@@ -30,15 +34,29 @@ def render(definition: str, mark: str, documented: bool) -> Sources:
     """
     system = System.from_json(definition)
     derivation = derive_members(system)
-    nodes = walk(value for kernel in derivation.kernels for value in kernel.values)
-    used = {node.op: len(node.args) for node in nodes if node.op in PRIMITIVES}
+    flow = derive_flow(system, derivation)
+    for_solvers = [kernel for kernel in (flow.rhs, flow.jacobian, flow.guards) if kernel]
+    recurrence = derive_recurrence(flow.equations)
+
+    labels: dict[str, Sequence[str]] = {"t": ["time"], "x": system.state_names, "p": system.parameter_names}
+    labels |= dict.fromkeys("uvw", tuple(f"along {name}" for name in system.state_names))
+    modes = [f"the mode of switch {k}" for k in range(len(flow.is_floor))]
+    with_modes = labels | {"p": [*system.parameter_names, *modes]}
+
+    roots = [value for kernel in (*derivation.kernels, *for_solvers) for value in kernel.values]
+    if recurrence:
+        roots += [*recurrence.per_run, *(value for value, _ in recurrence.per_step)]
+    used = {node.op: len(node.args) for node in walk(roots) if node.op in PRIMITIVES}
     context = {
         "mark": mark,
         "documented": documented,
         "system": system,
         "definition": definition,
         "derivation": derivation,
-        "kernels": [kernel_code(system, kernel) for kernel in derivation.kernels],
+        "flow": flow,
+        "kernels": [kernel_code(kernel, labels, batched=True) for kernel in derivation.kernels]
+        + [kernel_code(kernel, with_modes, batched=False) for kernel in for_solvers],
+        "taylor": [taylor_code(recurrence, with_modes, lanes) for lanes in (False, True)] if recurrence else [],
         "functions": [(op, PRIMITIVES[op], ["a", "b"][:arity]) for op, arity in used.items()],
     }
     names = ("module.pyx.j2", "kernels.c.j2", "module.pyi.j2")

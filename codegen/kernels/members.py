@@ -44,12 +44,19 @@ class Member:
 @dataclass(frozen=True)
 class Derivation:
     members: list[Member]
-    indices: list[int]  # the Jacobian's pattern, as in CSR
+    places: list[tuple[int, int]]  # of the Jacobian's entries that are not zero, row by row
     indptr: list[int]
+
+    @property
+    def indices(self) -> list[int]:
+        return [j for _, j in self.places]
 
     @property
     def kernels(self) -> list[Kernel]:
         return list({member.kernel.name: member.kernel for member in self.members}.values())
+
+    def kernel(self, name: str) -> Kernel:
+        return next(member.kernel for member in self.members if member.name == name)
 
 
 def derive_members(system: System) -> Derivation:
@@ -109,8 +116,8 @@ def derive_members(system: System) -> Derivation:
         vector("d3", "The third derivative D3F(u, v, w).", along(second, "w"), "uvw"),
         *_polynomial_members(system, rows, nonzeros),
     ]
-    indices = [j for row in rows for j in row]
-    return Derivation(members, indices, list(accumulate(map(len, rows), initial=0)))
+    places = [(i, j) for i, row in enumerate(rows) for j in row]
+    return Derivation(members, places, list(accumulate(map(len, rows), initial=0)))
 
 
 def _polynomial_members(system: System, rows: list[Gradient], jacobian: Kernel) -> list[Member]:

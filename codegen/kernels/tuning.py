@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from codegen.graph.nodes import ARITHMETIC, CONDITIONS, DIRECTION, STATE, Node, rewrite, walk
 
 _LARGEST_UNROLLED_POWER = 32
-_PLAIN = ARITHMETIC | {"select", "scale", "rounded"}
+_PLAIN = ARITHMETIC | {"select", "scale"}
 _OPERATIONS_PER_DIVISION = 32  # what the other units finish while the divider does one vector
 
 
@@ -25,14 +25,24 @@ def varies(node: Node) -> bool:
     return bool(node.depends & (STATE | DIRECTION))
 
 
-def hoistable(roots: Sequence[Node]) -> list[Node]:
-    """The largest subexpressions in time and parameters alone."""
-    used = list(roots)
-    for node in walk(roots):
-        if varies(node) or node.op in CONDITIONS:  # a mask is not stored, so it is not hoisted
-            used.extend(node.args)
-    steady = (node for node in used if not varies(node) and node.op not in CONDITIONS)
-    return list(dict.fromkeys(node for node in steady if node.op != "const"))
+def hoistable(roots: Sequence[Node], changing: int = STATE | DIRECTION) -> list[Node]:
+    """The largest subexpressions without an input of the `changing` kinds.
+
+    A mask cannot be stored, so of a condition only the numbers in it are taken.
+    """
+    found: dict[Node, None] = {}
+    seen: set[Node] = set()
+    stack = list(reversed(roots))
+    while stack:
+        node = stack.pop()
+        if node in seen or node.op == "const":
+            continue
+        seen.add(node)
+        if node.depends & changing or node.op in CONDITIONS:
+            stack.extend(reversed(node.args))
+        else:
+            found[node] = None
+    return list(found)
 
 
 def integer_power(base: Node, exponent: int) -> Node:

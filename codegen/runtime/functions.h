@@ -23,10 +23,8 @@
 #define CG_VECTOR_ABI "_ZGVeN8"
 #elif CG_LANES == 2
 #define CG_VECTOR_ABI "_ZGVbN2"
-#elif defined(__AVX2__)
-#define CG_VECTOR_ABI "_ZGVdN4"
 #else
-#define CG_VECTOR_ABI "_ZGVcN4"
+#define CG_VECTOR_ABI "_ZGVdN4"
 #endif
 #define CG_LIBM_1(name) \
     __attribute__((const)) cg_vec v_##name(cg_vec) __asm__(CG_VECTOR_ABI "v_" #name);
@@ -36,6 +34,11 @@
 #define CG_LIBM_1 CG_LANEWISE_1
 #define CG_LIBM_2 CG_LANEWISE_2
 #endif
+
+#define CG_OVER_FIVE(k) 1.0 / (k), 1.0 / (k + 1), 1.0 / (k + 2), 1.0 / (k + 3), 1.0 / (k + 4)
+static const double cg_over[CG_HIGHEST_TAYLOR_ORDER + 2] = {
+    0, CG_OVER_FIVE(1), CG_OVER_FIVE(6), CG_OVER_FIVE(11), CG_OVER_FIVE(16), CG_OVER_FIVE(21),
+};
 
 /* A product that is 0 when its first factor is, whatever the second. */
 CG_INLINE double f_scale(double a, double b) { return a == 0 ? 0 : a * b; }

@@ -4,9 +4,9 @@
 
 #include "model.h"
 
-#if defined(__AVX512F__)
+#if defined(__AVX512F__) && defined(__AVX512DQ__) && defined(__FMA__)
 #define CG_LANES 8
-#elif defined(__AVX__)
+#elif defined(__AVX2__) && defined(__FMA__)
 #define CG_LANES 4
 #else
 #define CG_LANES 2

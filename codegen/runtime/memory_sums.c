@@ -70,10 +70,10 @@ CG_INLINE void sum_rows(int rows, ptrdiff_t length, const double *history, ptrdi
     head = head < length ? head : length;
     const ptrdiff_t tail = head + ((length - head) & -CG_LANES);
     for (ptrdiff_t j = head; j < tail; j += CG_LANES) {
-        const cg_vec b = cg_load(rectangle + j), a = cg_load(trapezoid + j);
+        const cg_vec b = cg_read((cg_rows){rectangle}, 0, j), a = cg_read((cg_rows){trapezoid}, 0, j);
 #pragma GCC unroll 4
         for (int row = 0; row < rows; row++) {
-            const cg_vec f = cg_load(history + row * stride + j);
+            const cg_vec f = cg_read((cg_rows){history, stride}, row, j);
             first[row] += b * f;
             second[row] += a * f;
         }

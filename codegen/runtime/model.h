@@ -7,7 +7,7 @@
 #include <stdint.h>
 
 /* Raise this with every change to the structures below. */
-#define CG_MODEL_VERSION 1
+#define CG_MODEL_VERSION 2
 
 #define CG_INLINE static inline __attribute__((always_inline))
 #define CG_NOINLINE __attribute__((noinline))
@@ -65,13 +65,42 @@ enum {
     CG_MEMBERS
 };
 
+/* An ensemble advances this many vectors together, so that one computes while the other waits. */
+#define CG_TAYLOR_GROUPS 2
+#define CG_HIGHEST_TAYLOR_ORDER 24
+
+/* Taylor coefficients. An entry is a double for one run, or a vector for an ensemble. */
 typedef struct {
-    int version;
+    ptrdiff_t frame; /* entries per group for the values at a step's start; the slopes lead */
+    ptrdiff_t slots; /* series per group; the states lead */
+    /* Fill in one group's frame what depends on the parameters alone. */
+    void (*prepare)(const void *parameters, void *frame);
+    /* Fill in the rest, for all groups. */
+    void (*start)(const void *times, const void *states, void *frames);
+    /* `series` is [order][group][slot]. Given the states' coefficients 1, compute up to `order`. */
+    void (*expand)(int order, const void *frames, void *series);
+} cg_taylor;
+
+/* The equations with every switch held. The modes follow the parameters in `p`: each is the sign or
+   the floor of its guard. */
+typedef struct {
+    ptrdiff_t switches, events;
+    const ptrdiff_t *is_floor;
+    int is_rational;                 /* no time, switch or transcendental function of a state */
+    const cg_kernel *rhs, *jacobian; /* the Jacobian has the model's pattern */
+    const cg_kernel *guards;         /* the switches', then the events' */
+    int lanes;
+    cg_taylor single, wide; /* all zero for a model too large to expand */
+} cg_flow;
+
+typedef struct {
+    int version; /* stays first, whatever else changes */
     uint64_t instructions; /* see cpu.h */
     const char *mark;      /* by which a build knows its own files */
     ptrdiff_t states, parameters;
     const ptrdiff_t *indices, *indptr; /* the Jacobian's pattern, as in CSR */
     cg_member members[CG_MEMBERS];
+    cg_flow flow;
     const char *definition; /* the system as JSON */
 } cg_model;
 

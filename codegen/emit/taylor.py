@@ -1,0 +1,58 @@
+"""The C of a Taylor recurrence, for one run or for an ensemble's lanes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from codegen.emit.printer import Labels, Printer
+from codegen.graph.nodes import Node
+from codegen.kernels.taylor import Recurrence
+
+_SUMS_PER_LOOP = 12  # so that they stay in registers
+
+
+@dataclass(frozen=True)
+class TaylorCode:
+    name: str
+    lanes: bool
+    frame: int
+    slots: int
+    prepare: list[str]
+    start: list[str]
+    sums: list[list[tuple[int, int, int]]]  # by loop: each sum's number and its two slots
+    finish: list[str]
+
+
+def taylor_code(recurrence: Recurrence, labels: Labels, lanes: bool) -> TaylorCode:
+    n = len(recurrence.slopes)
+    sums = [(j, a, b) for j, (a, b) in enumerate(recurrence.sums)]
+
+    def printer(slots: dict[Node, int]) -> Printer:
+        def read(node: Node) -> str:
+            if node in slots:
+                return f"frame[{slots[node]}]"
+            if node.op == "w":
+                scalar = ("(double)k", "cg_over[k]", "k == 1 ? 1.0 : 0.0")[node.index]
+                return f"cg_splat({scalar})" if lanes else scalar
+            source = {"t": f"((const {'cg_vec' if lanes else 'double'} *)times)[g]", "u": "now[{}]", "v": "v{}"}.get(node.op, node.op + "[{}]")
+            return source.format(node.index)
+
+        order = {"u": [f"coefficient k of {name}" for name in labels["x"]]}
+        return Printer({**labels, **order, "w": ["k", "1/k", "of time"]}, lanes, read)
+
+    stores = [(node, f"now[{n + j}] = {{}};") for j, node in enumerate(recurrence.series)]
+    stores += [
+        (node, f"next[{i}] = ({{}}) * cg_over[k + 1];") for i, node in enumerate(recurrence.slopes)
+    ]
+    return TaylorCode(
+        name="wide" if lanes else "single",
+        lanes=lanes,
+        frame=len(recurrence.per_step) + len(recurrence.per_run),
+        slots=n + len(recurrence.series),
+        prepare=printer({}).body([(v, f"frame[{k}] = {{}};") for v, k in recurrence.per_run.items()]),
+        start=printer(recurrence.per_run).body(
+            [(v, f"frame[{k}] = {{}};") for v, k in recurrence.per_step], recurrence.per_run
+        ),
+        sums=[sums[i : i + _SUMS_PER_LOOP] for i in range(0, len(sums), _SUMS_PER_LOOP)],
+        finish=printer(recurrence.frame_slots).body(stores, recurrence.frame_slots),
+    )

@@ -1,0 +1,77 @@
+"""The equations as a solver needs them: smooth, with every switch held in one position.
+
+Each switch has a guard, an expression whose sign (or floor) is the switch's mode. Modes are passed
+as further parameters, so that a step never sees a jump, and the solver watches the guards instead.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from codegen.graph.derivatives import gradients
+from codegen.graph.functions import PRIMITIVES, lower
+from codegen.graph.nodes import COMPARISONS, STATE, TIME, Node, rewrite, walk
+from codegen.graph.system import System
+from codegen.kernels.members import Derivation, Kernel
+from codegen.kernels.tuning import tune
+
+
+@dataclass(frozen=True)
+class Flow:
+    equations: list[Node]  # with the modes held
+    is_floor: list[bool]  # for each switch
+    guards: Kernel  # the switches', then the events'
+    rhs: Kernel | None  # None where the member serves, because no switch is in the equations
+    jacobian: Kernel | None
+    rational: bool  # in the states alone; anything else may be flat until a sudden pulse
+
+
+def derive_flow(system: System, derivation: Derivation) -> Flow:
+    graph, names = system.graph, system.state_names
+    modes: dict[tuple[Node, bool], Node] = {}
+
+    def mode(guard: Node, is_floor: bool) -> Node:
+        following = graph.input("p", len(system.parameter_names) + len(modes))
+        return modes.setdefault((guard, is_floor), following)
+
+    def hold(node: Node, *args: Node) -> Node | None:
+        if not node.depends & (STATE | TIME):
+            return None
+        if node.op == "floor":
+            return mode(args[0], True)
+        if node.op == "mod":
+            return args[0] - args[1] * mode(args[0] / args[1], True)
+        if node.op in COMPARISONS:  # a < b, b < a and a == b share a guard
+            a, b = args
+            if a.serial > b.serial:
+                return mode(a - b, False).call(node.op, 0)
+            return graph.zero.call(node.op, mode(b - a, False))
+        return None
+
+    plain = lower(system.equations)
+    held = rewrite([*plain, *lower(system.events)], hold)
+    equations, events = held[: len(plain)], held[len(plain) :]
+    guards = Kernel(
+        "guards",
+        # `rounded` keeps their arithmetic literal.
+        tune([guard.call("rounded") for guard in [*(guard for guard, _ in modes), *events]]),
+        [f"switch {k}" for k in range(len(modes))] + system.event_names,
+    )
+    rhs = jacobian = None
+    if equations != plain:
+        rhs = Kernel("held_rhs", tune(equations), [f"{name}'" for name in names])
+        rows = gradients(equations, system.inputs("x"))
+        places = derivation.places
+        jacobian = Kernel(
+            "held_jacobian",
+            tune([rows[i].get(j, graph.zero) for i, j in places]),
+            [f"{names[i]}' by {names[j]}" for i, j in places],
+        )
+    rational = not modes and not any(map(_is_irrational, walk(held)))
+    return Flow(equations, [is_floor for _, is_floor in modes], guards, rhs, jacobian, rational)
+
+
+def _is_irrational(node: Node) -> bool:
+    if node.op == "pow" and not node.args[1].depends & (STATE | TIME):
+        return False
+    return node.op == "t" or (node.op in PRIMITIVES and bool(node.depends & STATE))

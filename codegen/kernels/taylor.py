@@ -1,0 +1,138 @@
+"""Recurrences for the Taylor coefficients of a solution.
+
+Coefficient k of any node is linear in its arguments' coefficients k, as a derivative is, plus a
+convolution of lower ones. For y = f(u), y' = g u' with g the partial derivative, which is again a
+node. So the table of derivative rules gives every function its recurrence.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from codegen.graph.functions import PRIMITIVES
+from codegen.graph.nodes import CONDITIONS, DIRECTION, STATE, TIME, Node, rewrite, walk
+from codegen.kernels.tuning import hoistable, integer_power, tune
+
+# Past this the code outgrows the processor's caches and the compiler's patience.
+_MOST_NODES = 1500
+
+
+@dataclass(frozen=True)
+class Recurrence:
+    """One order k >= 1. Its inputs are u[i], state i's coefficient k; v[j], sum j; and w, which
+    holds k, 1/k and the coefficient k of time."""
+
+    series: list[Node]  # coefficient k of what later orders read again, after the states
+    sums: list[tuple[int, int]]  # the sum over 0 < j < k of a[j] * b[k - j], for slots a and b
+    slopes: list[Node]  # coefficient k of each right-hand side
+    # The frame holds the values at the start of the step: the right-hand side first.
+    frame_slots: dict[Node, int]  # of those that the nodes above use
+    per_step: list[tuple[Node, int]]
+    per_run: dict[Node, int]  # those in the parameters alone
+
+
+def derive_recurrence(equations: Sequence[Node]) -> Recurrence | None:
+    """None if the equations are too large. They must hold no switch that moves."""
+    if sum(1 for _ in walk(equations)) + len(equations) > _MOST_NODES:
+        return None
+    equations = rewrite(equations, _multiply_out)
+    expander = _Expander(equations)
+    slopes = [expander.coefficient(equation) for equation in equations]
+    series = expander.finish()
+    starts = hoistable([*series, *slopes], DIRECTION)
+    values = tune(rewrite([*equations, *starts], _write_out_ratio))
+    slots = {node: len(equations) + k for k, node in enumerate(starts)}
+    per_step: list[tuple[Node, int]] = []
+    per_run: dict[Node, int] = {}
+    for slot, value in enumerate(values):
+        if slot < len(equations) or value.depends & (STATE | TIME) or value in per_run:
+            per_step.append((value, slot))
+        else:
+            per_run[value] = slot
+    steady = hoistable([value for value, _ in per_step], STATE | TIME)
+    for slot, value in enumerate([v for v in steady if v not in per_run], start=len(values)):
+        per_run[value] = slot
+    return Recurrence(series, list(expander.sums), slopes, slots, per_step, per_run)
+
+
+def _multiply_out(node: Node, *args: Node) -> Node | None:
+    """Whole powers as products, which unlike the rule for powers do not divide by the base."""
+    if node.op == "pow" and args[1].op == "const" and args[1].value.is_integer():
+        power = integer_power(args[0], int(abs(args[1].value)))
+        return power if args[1].value > 0 else 1 / power
+    return None
+
+
+def _reciprocal_or_zero(node: Node) -> Node:
+    """A power of a base that stays 0 has the series 0. If the base leaves 0 that is wrong, and the
+    solver, which checks the end of each step against the equations, shortens the step."""
+    return node.call("eq", 0).call("select", 0, 1 / node)
+
+
+def _write_out_ratio(node: Node, *args: Node) -> Node | None:
+    return args[0] * _reciprocal_or_zero(args[1]) if node.op == "ratio" else None
+
+
+class _Expander:
+    def __init__(self, equations: Sequence[Node]) -> None:
+        self._graph = graph = equations[0].graph
+        self._k, self._over_k, of_time = (graph.input("w", i) for i in range(3))
+        states = [graph.input("x", i) for i in range(len(equations))]
+        self._coefficients = {state: graph.input("u", state.index) for state in states}
+        self._coefficients[graph.input("t")] = of_time
+        # A series is a node's, or (if True) that times its index, which is its derivative's.
+        self._slots = {(state, False): state.index for state in states}
+        self._states = len(states)
+        self.sums: dict[tuple[int, int], Node] = {}
+
+    def coefficient(self, root: Node) -> Node:
+        for node in walk([root], self._coefficients):
+            moves = node.depends & (STATE | TIME) and node.op not in CONDITIONS
+            self._coefficients[node] = self._rule(node) if moves else self._graph.zero
+        return self._coefficients[root]
+
+    def finish(self) -> list[Node]:
+        """The coefficients to store. Expanding a partial derivative may ask for further ones."""
+        stored: list[Node] = []
+        while waiting := list(self._slots)[self._states + len(stored) :]:
+            stored += [self.coefficient(node) * (self._k if by_k else 1) for node, by_k in waiting]
+        return stored
+
+    def _middle(self, a: Node, b: Node, by_index: bool = False) -> Node:
+        if not (a.depends & (STATE | TIME) and b.depends & (STATE | TIME)):
+            return self._graph.zero
+        first, second = (
+            self._slots.setdefault(key, len(self._slots)) for key in ((a, by_index), (b, False))
+        )
+        pair = (min(first, second), max(first, second))
+        return self.sums.setdefault(pair, self._graph.input("v", len(self.sums)))
+
+    def _rule(self, node: Node) -> Node:
+        args = node.args
+        d = [self._coefficients[arg] for arg in args]
+        match node.op:
+            case "add" | "sub" | "neg":
+                return self._graph.apply(node.op, *d)
+            case "select":
+                return args[0].call("select", d[1], d[2])
+            case "mul":  # the newest coefficients go last, so that the rest need not wait
+                early, late = sorted((0, 1), key=lambda i: d[i].serial)
+                return self._middle(*args) + d[early] * args[late] + d[late] * args[early]
+            case "div" | "ratio":
+                inverse = 1 / args[1] if node.op == "div" else _reciprocal_or_zero(args[1])
+                return (d[0] - (self._middle(node, args[1]) + node * d[1])) * inverse
+        total = self._graph.zero
+        for arg, partial, rate in zip(args, _partials(node), d, strict=True):
+            if not rate.equals(0):
+                total += self._middle(arg, partial, by_index=True) * self._over_k + partial * rate
+        return total
+
+
+def _partials(node: Node) -> list[Node]:
+    if node.op == "pow":  # the table's rule would lead to ever lower powers
+        base, exponent = node.args
+        return [exponent * node.call("ratio", base), node * base.call("log")]
+    partials = PRIMITIVES[node.op].partials
+    assert partials is not None
+    return rewrite(partials(node, *node.args), _multiply_out)
