@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+EXTENSION := pyproject.toml setup.py $(wildcard codegen/*/*.pyx codegen/*/native/* codegen/runtime/*.h)
 
 .PHONY: models test benchmarks
 
@@ -16,12 +17,12 @@ test: $(VENV)/installed-test
 benchmarks: $(VENV)/installed-benchmarks
 	$(BIN)/python -m benchmarks
 
-$(VENV)/installed: pyproject.toml setup.py
+$(VENV)/installed: $(EXTENSION)
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/installed-%: pyproject.toml setup.py
+$(VENV)/installed-%: $(EXTENSION)
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@ $(VENV)/installed

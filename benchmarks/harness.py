@@ -14,7 +14,7 @@ import numpy as np
 
 ROOT = Path(__file__).parent.parent
 MODELS = ["human_shield", "sis_predator", "harvested_stages", "food_chain", "prey_refuge"]
-_PACKAGES = ("numpy", "scipy", "sympy", "numba", "jitcode")
+_PACKAGES = ("numpy", "scipy", "sympy", "numba", "jitcode", "heyoka", "numbalsoda", "pycaputo")
 
 
 def spec_path(name: str) -> Path:

@@ -12,6 +12,12 @@ from codegen import Model
 DIRECTIONS = {"d2": 2, "d3": 3}
 
 
+def _function(arguments: str, lines: list[str]) -> Any:
+    namespace: dict[str, Any] = {}
+    exec(f"def f({arguments}):\n" + "".join(f"    {line}\n" for line in lines), namespace)
+    return namespace["f"]
+
+
 class Symbolic:
     """A model's formulas as sympy derives them, with plain names that any printer accepts."""
 
@@ -64,9 +70,20 @@ class Symbolic:
         if batch:
             body = ["for i in range(x.shape[1]):", *(f"    {line}" for line in body)]
         lines = [f"{p} = p[{k}]" for k, p in enumerate(self.p)] + body
-        namespace: dict[str, Any] = {}
-        exec("def f(t, x, p, out):\n" + "".join(f"    {line}\n" for line in lines), namespace)
-        return numba.njit(fastmath=True, error_model="numpy")(namespace["f"])
+        return numba.njit(fastmath=True, error_model="numpy")(_function("t, x, p, out", lines))
+
+    def lsoda_callback(self, values: Any) -> Any:
+        """The right-hand side for numbalsoda, with the parameters compiled in."""
+        import numba
+        from numbalsoda import lsoda_sig
+
+        shared, results = sympy.cse(list(self.rhs))
+        lines = [f"{p} = {value!r}" for p, value in zip(self.p, values, strict=True)]
+        lines += [f"{x} = x[{k}]" for k, x in enumerate(self.x)]
+        lines += [f"{name} = {value}" for name, value in shared]
+        lines += [f"out[{k}] = {value}" for k, value in enumerate(results)]
+        compile_callback = numba.cfunc(lsoda_sig, fastmath=True, error_model="numpy")
+        return compile_callback(_function("t, x, out, data", lines))
 
     def jitcode(self, values: Any) -> dict[str, Callable[..., Any]]:
         """f(t, x), with the parameters compiled in as constants."""

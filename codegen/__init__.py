@@ -10,15 +10,21 @@ from codegen.errors import CodegenError
 
 if TYPE_CHECKING:
     from codegen.builder.cache import build
+    from codegen.solvers.lyapunov import lyapunov_exponents
+    from codegen.solvers.solving import solve
+    from codegen.solvers.sweeping import sweep
     from codegen.spec.loading import load
     from codegen.spec.model import Model
 
-__all__ = ["CodegenError", "Model", "build", "load"]
+__all__ = ["CodegenError", "Model", "build", "load", "lyapunov_exponents", "solve", "sweep"]
 
 _HOMES = {
     "Model": "spec.model",
     "build": "builder.cache",
     "load": "spec.loading",
+    "lyapunov_exponents": "solvers.lyapunov",
+    "solve": "solvers.solving",
+    "sweep": "solvers.sweeping",
 }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
@@ -36,6 +37,22 @@ class SpecError(CodegenError):
 
 class BuildError(CodegenError):
     """A model that could not be compiled or published."""
+
+
+class InputError(CodegenError, ValueError):
+    """An argument that a function cannot use."""
+
+
+class SolveError(CodegenError):
+    """A run that could not be finished. `t` is the time that it reached."""
+
+    def __init__(self, message: str, t: float = math.nan) -> None:
+        super().__init__(message)
+        self.t = t
+
+
+class AccuracyWarning(UserWarning):
+    """A result that is less accurate or less complete than was asked."""
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:

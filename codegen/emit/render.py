@@ -38,7 +38,11 @@ def render(definition: str, mark: str, documented: bool) -> Sources:
     for_solvers = [kernel for kernel in (flow.rhs, flow.jacobian, flow.guards) if kernel]
     recurrence = derive_recurrence(flow.equations)
 
-    labels: dict[str, Sequence[str]] = {"t": ["time"], "x": system.state_names, "p": system.parameter_names}
+    labels: dict[str, Sequence[str]] = {
+        "t": ["time"],
+        "x": system.state_names,
+        "p": system.parameter_names,
+    }
     labels |= dict.fromkeys("uvw", tuple(f"along {name}" for name in system.state_names))
     modes = [f"the mode of switch {k}" for k in range(len(flow.is_floor))]
     with_modes = labels | {"p": [*system.parameter_names, *modes]}
@@ -56,7 +60,9 @@ def render(definition: str, mark: str, documented: bool) -> Sources:
         "flow": flow,
         "kernels": [kernel_code(kernel, labels, batched=True) for kernel in derivation.kernels]
         + [kernel_code(kernel, with_modes, batched=False) for kernel in for_solvers],
-        "taylor": [taylor_code(recurrence, with_modes, lanes) for lanes in (False, True)] if recurrence else [],
+        "taylor": [taylor_code(recurrence, with_modes, lanes) for lanes in (False, True)]
+        if recurrence
+        else [],
         "functions": [(op, PRIMITIVES[op], ["a", "b"][:arity]) for op, arity in used.items()],
     }
     names = ("module.pyx.j2", "kernels.c.j2", "module.pyi.j2")

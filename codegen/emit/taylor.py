@@ -34,7 +34,11 @@ def taylor_code(recurrence: Recurrence, labels: Labels, lanes: bool) -> TaylorCo
             if node.op == "w":
                 scalar = ("(double)k", "cg_over[k]", "k == 1 ? 1.0 : 0.0")[node.index]
                 return f"cg_splat({scalar})" if lanes else scalar
-            source = {"t": f"((const {'cg_vec' if lanes else 'double'} *)times)[g]", "u": "now[{}]", "v": "v{}"}.get(node.op, node.op + "[{}]")
+            source = {
+                "t": f"((const {'cg_vec' if lanes else 'double'} *)times)[g]",
+                "u": "now[{}]",
+                "v": "v{}",
+            }.get(node.op, node.op + "[{}]")
             return source.format(node.index)
 
         order = {"u": [f"coefficient k of {name}" for name in labels["x"]]}
@@ -49,7 +53,9 @@ def taylor_code(recurrence: Recurrence, labels: Labels, lanes: bool) -> TaylorCo
         lanes=lanes,
         frame=len(recurrence.per_step) + len(recurrence.per_run),
         slots=n + len(recurrence.series),
-        prepare=printer({}).body([(v, f"frame[{k}] = {{}};") for v, k in recurrence.per_run.items()]),
+        prepare=printer({}).body(
+            [(v, f"frame[{k}] = {{}};") for v, k in recurrence.per_run.items()]
+        ),
         start=printer(recurrence.per_run).body(
             [(v, f"frame[{k}] = {{}};") for v, k in recurrence.per_step], recurrence.per_run
         ),

@@ -35,11 +35,6 @@
 #define CG_LIBM_2 CG_LANEWISE_2
 #endif
 
-#define CG_OVER_FIVE(k) 1.0 / (k), 1.0 / (k + 1), 1.0 / (k + 2), 1.0 / (k + 3), 1.0 / (k + 4)
-static const double cg_over[CG_HIGHEST_TAYLOR_ORDER + 2] = {
-    0, CG_OVER_FIVE(1), CG_OVER_FIVE(6), CG_OVER_FIVE(11), CG_OVER_FIVE(16), CG_OVER_FIVE(21),
-};
-
 /* A product that is 0 when its first factor is, whatever the second. */
 CG_INLINE double f_scale(double a, double b) { return a == 0 ? 0 : a * b; }
 CG_INLINE cg_vec v_scale(cg_vec a, cg_vec b) { return v_select((cg_mask)(a == 0), a * a, a * b); }

@@ -69,6 +69,12 @@ enum {
 #define CG_TAYLOR_GROUPS 2
 #define CG_HIGHEST_TAYLOR_ORDER 24
 
+/* 1/k */
+#define CG_OVER_FIVE(k) 1.0 / (k), 1.0 / (k + 1), 1.0 / (k + 2), 1.0 / (k + 3), 1.0 / (k + 4)
+static const double cg_over[CG_HIGHEST_TAYLOR_ORDER + 2] = {
+    0, CG_OVER_FIVE(1), CG_OVER_FIVE(6), CG_OVER_FIVE(11), CG_OVER_FIVE(16), CG_OVER_FIVE(21),
+};
+
 /* Taylor coefficients. An entry is a double for one run, or a vector for an ensemble. */
 typedef struct {
     ptrdiff_t frame; /* entries per group for the values at a step's start; the slopes lead */

@@ -1,0 +1,1 @@
+"""Simulation: numerics that know no model, and the functions that drive them."""

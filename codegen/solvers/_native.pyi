@@ -1,0 +1,10 @@
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import NDArray
+
+def describe(capsule: object) -> tuple[bool, bool] | None: ...
+def first_fault(times: NDArray[Any]) -> int: ...
+def run(
+    request: Any, progress: Callable[[float], None]
+) -> tuple[NDArray[Any], Any, NDArray[Any], NDArray[Any] | None]: ...

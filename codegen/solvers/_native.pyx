@@ -1,0 +1,167 @@
+# cython: language_level=3, binding=False, auto_pickle=False
+"""The door to the C solvers. Arguments arrive checked, as C-contiguous arrays."""
+
+cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.pycapsule cimport PyCapsule_GetPointer
+from libc.stdlib cimport free
+from libc.string cimport memcpy, memset
+
+import numpy
+
+cnp.import_array()
+
+cdef extern from "job.h":
+    enum:
+        CG_MODEL_VERSION
+        CG_SUMMARY_ROWS
+        CG_PECE
+        CG_TRAJECTORY
+
+    ctypedef struct cg_taylor:
+        Py_ssize_t slots
+
+    ctypedef struct cg_flow:
+        Py_ssize_t events
+        int is_rational
+        cg_taylor single
+
+    ctypedef struct cg_model:
+        int version
+        Py_ssize_t states, parameters
+        cg_flow flow
+
+    ctypedef struct cg_outcome:
+        pass
+
+    ctypedef struct cg_per_member:
+        const double *data
+        Py_ssize_t step
+
+    ctypedef struct cg_job:
+        const cg_model *model
+        const Py_ssize_t *position
+        int method, purpose, in_lanes, watch_events
+        Py_ssize_t members, outputs, event_count
+        cg_per_member x0, p, orders, dx0
+        const double *times
+        const double *atol
+        double rtol, max_step, transient, step
+        double *y
+        double *summary
+        double *events
+        cg_outcome *outcomes
+        int (*report)(void *, double) noexcept nogil
+        void *context
+
+    void cg_job_run(cg_job *job, int threads) nogil
+    int cg_job_threads()
+
+OUTCOME = numpy.dtype(
+    [("t", "f8"), ("value", "f8"), ("steps", "i8"), ("rejected", "i8"), ("state", "i4"),
+     ("status", "i4"), ("methods", "i4"), ("unused", "i4")]
+)
+assert OUTCOME.itemsize == sizeof(cg_outcome)
+cdef object empty = numpy.empty
+
+
+cdef const cg_model *model_in(object capsule) except NULL:
+    return <const cg_model *>PyCapsule_GetPointer(capsule, "codegen.model")
+
+
+def describe(capsule):
+    """(is rational, has Taylor kernels), or None if the table is of another version."""
+    cdef const cg_model *model = model_in(capsule)
+    if model.version != CG_MODEL_VERSION:
+        return None
+    return model.flow.is_rational != 0, model.flow.single.slots > 0
+
+
+def first_fault(cnp.ndarray times):
+    """The index of the first time that is not finite or turns back, or -1."""
+    cdef const double *t = doubles(times, times.shape[0])
+    cdef Py_ssize_t k, count = times.shape[0]
+    cdef double direction = -1 if t[count - 1] < t[0] else 1
+    for k in range(count):
+        if t[k] - t[k] != 0 or (k and direction * (t[k] - t[k - 1]) < 0):
+            return k
+    return -1
+
+
+cdef const double *doubles(cnp.ndarray array, Py_ssize_t size) except? NULL:
+    if cnp.PyArray_TYPE(array) != cnp.NPY_DOUBLE or not cnp.PyArray_ISCARRAY_RO(array):
+        raise TypeError("expected contiguous doubles")
+    if cnp.PyArray_SIZE(array) != size:
+        raise ValueError(f"expected {size} values")
+    return <const double *>cnp.PyArray_DATA(array)
+
+
+cdef cg_per_member per_member(cnp.ndarray array, Py_ssize_t members, Py_ssize_t width) except *:
+    """`array` is (width,) if the members share it, else (members, width)."""
+    if array.ndim == 1:
+        return cg_per_member(doubles(array, width), 0)
+    return cg_per_member(doubles(array, members * width), width)
+
+
+cdef int report(void *context, double done) noexcept with gil:
+    cdef list listener = <list>context
+    try:
+        PyErr_CheckSignals()
+        listener[0](done)
+    except BaseException as error:
+        listener[1] = error
+        return 1
+    return 0
+
+
+def run(request, progress):
+    """Run a `Job`. Returns (y, summary, outcomes, events); `progress` may raise to cancel."""
+    cdef cg_job job
+    memset(&job, 0, sizeof(job))
+    prepared = request.model
+    job.model = model_in(prepared.kernels)
+    cdef Py_ssize_t n = job.model.states
+    job.method, job.purpose, job.members = request.method, request.purpose, request.members
+    job.in_lanes = request.is_ensemble
+    job.watch_events = job.model.flow.events and job.purpose == CG_TRAJECTORY
+    # Held here for as long as the GIL is released.
+    x0, p, times, atol, position = request.x0, request.p, request.times, request.atol, prepared.position
+    orders, dx0 = request.orders, request.dx0
+    job.x0 = per_member(x0, job.members, n)
+    job.p = per_member(p, job.members, job.model.parameters)
+    if job.method >= CG_PECE:
+        job.orders = per_member(orders, job.members, n)
+        job.dx0 = per_member(dx0, job.members, n)
+        job.step = request.step
+    if position is not None:
+        job.position = <const Py_ssize_t *>cnp.PyArray_DATA(position)
+    job.outputs = len(times)
+    job.times, job.atol = doubles(times, job.outputs), doubles(atol, n)
+    job.rtol, job.max_step, job.transient = request.rtol, request.max_step, request.transient
+
+    cdef cnp.npy_intp[3] shape = [n, job.members, job.outputs]
+    y, summary, events = cnp.PyArray_EMPTY(3, shape, cnp.NPY_DOUBLE, 0), None, None
+    job.y = <double *>cnp.PyArray_DATA(y)
+    if job.purpose != CG_TRAJECTORY or job.method >= CG_PECE:
+        shape = [CG_SUMMARY_ROWS, n, job.members]
+        summary = cnp.PyArray_ZEROS(3, shape, cnp.NPY_DOUBLE, 0)
+        job.summary = <double *>cnp.PyArray_DATA(summary)
+    outcomes = empty(job.members, OUTCOME)
+    job.outcomes = <cg_outcome *>cnp.PyArray_DATA(outcomes)
+
+    listener = [progress, None]
+    job.report, job.context = report, <void *>listener
+    cdef int threads = 1
+    if job.members > 1:
+        threads = min(request.threads or cg_job_threads(), job.members)
+    with nogil:
+        cg_job_run(&job, threads)
+    try:
+        if listener[1] is not None:
+            raise listener[1]
+        if job.event_count:
+            events = empty((job.event_count, 4 + n))
+            memcpy(cnp.PyArray_DATA(events), job.events, events.nbytes)
+    finally:
+        free(job.events)
+    return y, summary, outcomes, events

@@ -1,0 +1,192 @@
+"""One call of the C solvers, and what it gives back. The numbers mirror native/job.h."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from codegen.errors import InputError, suggestion
+from codegen.solvers import inputs
+from codegen.solvers.extension import native
+from codegen.solvers.prepared import Array, Prepared
+
+METHODS = ("auto", "taylor", "dop853", "radau", "pece", "trapezoid")
+AUTO, TAYLOR, DOP853, RADAU, PECE, TRAPEZOID = range(6)
+TRAJECTORY, SUMMARY, EXPONENTS = range(3)
+MINIMUM, MAXIMUM, MEAN, VARIATION, ROUGHNESS = range(5)
+DONE, BAD_START, NOT_FINITE, STEP_UNDERFLOW, NO_EXPANSION, SLIDING, TOO_SLOW = range(1, 8)
+NEWTON_FAILED, NO_MEMORY = 8, 9
+UNSTABLE = 11  # found by comparing runs, not by the C code
+
+# Told from an equal number by identity: a Caputo run insists on a tolerance only if it was given.
+DEFAULT_RTOL = 1e-9
+DEFAULT_ATOL = 1e-12
+_SMALLEST_ATOL = 1e-300
+# Equations that are flat until a pulse give the step control no warning, so their steps are capped.
+_LEAST_STEPS_IF_IRRATIONAL = 100
+_MOST_GRID_STEPS = 1e11
+
+Report = Callable[[float], None]
+
+
+@dataclass(slots=True)
+class Job:
+    """`x0`, `p`, `orders` and `dx0` have a row per member, or are one row that all share."""
+
+    model: Prepared
+    purpose: int
+    times: Array
+    transient: float
+    members: int
+    is_ensemble: bool
+    x0: Array
+    p: Array
+    method: int
+    rtol: float
+    atol: Array
+    max_step: float
+    threads: int
+    orders: Array | None = None  # None for ordinary equations
+    dx0: Array | None = None
+    step: float = 0.0  # 0 if it is yet to be chosen
+
+    def for_members(self, members: Array, **changes: Any) -> Job:
+        for name in ("x0", "p", "orders", "dx0"):
+            if (array := getattr(self, name)) is not None and array.ndim > 1:
+                changes[name] = array[members]
+        return replace(self, members=len(members), **changes)
+
+
+@dataclass(slots=True)
+class Runs:
+    y: Array  # (n, members, times)
+    summary: Array  # (rows, n, members), if the purpose or the method gives one
+    outcomes: Array
+    events: Array | None  # rows of member, event, direction, time and state
+    step: Array | None = None  # of each member's Caputo grid
+    error: Array | None = None  # its estimate; NaN if there is none
+
+    @property
+    def success(self) -> Array:
+        return np.equal(self.outcomes["status"], DONE)  # type: ignore[no-any-return]
+
+
+def run(job: Job, report: Report) -> Runs:
+    return Runs(*native.run(job, report))
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    """How to solve, as the caller gave it."""
+
+    method: Any = "auto"
+    rtol: Any = DEFAULT_RTOL
+    atol: Any = DEFAULT_ATOL
+    order: Any = None
+    step: Any = None
+    dx0: Any = None
+    threads: Any = None
+    max_step: Any = None
+
+
+def plan(
+    model: Prepared,
+    purpose: int,
+    times: Array,
+    x0: Array,
+    p: Array,
+    options: Options,
+    on_grid: bool = False,
+) -> tuple[Job, tuple[int, ...]]:
+    """Check the options, and give the job with the shape of its batch.
+
+    Orders that are all 1 are an ordinary problem, unless a grid is asked for or `on_grid` is set.
+    """
+    method, n = _method(options.method), len(x0)
+    orders = None
+    if model.has_memory or options.order is not None or method >= PECE:
+        orders = inputs.order_rows(model, options.order, p)
+    batch: tuple[int, ...] = ()
+    if x0.ndim > 1 or p.ndim > 1 or orders is not None:
+        batch = inputs.common_shape([a.shape[1:] for a in (x0, p, orders) if a is not None])
+    members = math.prod(batch)
+    copies = 1 if orders is None else 4  # runs at several steps are compared
+    inputs.require_memory(members * (copies * n * (len(times) + 6) + len(p) + 6), "the result")
+    start, end = times.item(0), times.item(-1)
+    job = Job(
+        model,
+        purpose,
+        times,
+        start,
+        members,
+        bool(batch),
+        inputs.by_member(x0, batch),
+        inputs.by_member(p, batch),
+        method,
+        *_tolerances(options, n),
+        _max_step(model, options.max_step, abs(end - start)),
+        0 if options.threads is None else inputs.thread_count(options.threads),
+    )
+    if orders is not None and (on_grid or method >= PECE or (orders != 1).any()):
+        _give_memory(job, inputs.by_member(orders, batch), options)
+    elif options.step is not None and orders is None:
+        raise InputError(
+            "step sets the grid of 'pece' and 'trapezoid'; name one as the method, or use rtol "
+            "and max_step"
+        )
+    elif method == TAYLOR and not model.has_taylor:
+        raise InputError("this model is too large for 'taylor'; use 'auto', 'dop853' or 'radau'")
+    return job, batch
+
+
+def _method(name: Any) -> int:
+    if not isinstance(name, str) or name not in METHODS:
+        raise InputError(f"unknown method {name!r}; {suggestion(str(name), METHODS)}")
+    return METHODS.index(name)
+
+
+def _tolerances(options: Options, n: int) -> tuple[float, Array]:
+    rtol = inputs.number(options.rtol, "rtol", "from 0 to below 1", lambda value: 0 <= value < 1)
+    given, atol = options.atol, np.empty(n)
+    if type(given) is float and _SMALLEST_ATOL <= given < math.inf:
+        atol.fill(given)
+        return rtol, atol
+    given = inputs.numbers(given, "atol")
+    if given.shape not in ((), (n,)) or not ((given >= 0) & (given < math.inf)).all():
+        raise InputError(f"atol must be one number from 0 up, or {n} of them; found {given}")
+    if not rtol and not given.all():
+        raise InputError("rtol and atol are both 0; make one of them positive")
+    return rtol, np.maximum(given, _SMALLEST_ATOL, out=atol)
+
+
+def _max_step(model: Prepared, given: Any, span: float) -> float:
+    if given is not None:
+        return inputs.number(given, "max_step", "positive", lambda value: value > 0)
+    return math.inf if model.is_rational else span / _LEAST_STEPS_IF_IRRATIONAL
+
+
+def _give_memory(job: Job, orders: Array, options: Options) -> None:
+    names, span = job.model.system.state_names, job.times[-1] - job.times[0]
+    if AUTO < job.method < PECE:
+        raise InputError(
+            f"{METHODS[job.method]!r} solves ordinary equations, and this model has memory; "
+            "use 'pece' or 'trapezoid', or pass order=1"
+        )
+    if span < 0:
+        raise InputError("a model with memory cannot run backwards; let t increase")
+    job.orders, job.dx0 = orders, np.zeros(len(names))
+    if options.dx0 is not None:
+        job.dx0 += inputs.unbatched(inputs.rows(options.dx0, "dx0", names, "state", 0.0), "dx0")
+        if not np.isfinite(job.dx0).all():
+            raise InputError(f"dx0 must be finite, found {job.dx0}")
+    if options.step is not None:
+        job.step = inputs.positive(options.step, "step")
+        if span > _MOST_GRID_STEPS * job.step:
+            raise InputError(
+                f"a step of {job.step:g} makes {span / job.step:.3g} steps, which would take days; "
+                "use a longer one"
+            )

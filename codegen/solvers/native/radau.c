@@ -1,0 +1,293 @@
+/* Radau IIA of order 5, after Hairer and Wanner, Solving Ordinary Differential Equations II, IV.8. */
+#include "matrix.h"
+
+#define ROOT6 2.449489742783178
+#define MOST_ITERATIONS 7
+#define TIGHTEST_RTOL 1e-14
+#define EXPLICIT_REACH 2 /* step times spectral radius, below which no implicit method is needed */
+
+static const double NODES[3] = {(4 - ROOT6) / 10, (4 + ROOT6) / 10, 1};
+static const double ERROR_WEIGHTS[3] = {(-13 - 7 * ROOT6) / 3, (-13 + 7 * ROOT6) / 3, -1.0 / 3};
+
+/* The inverse of the method's matrix has one real eigenvalue and a complex pair. In their basis
+   Newton's system falls into a real and a complex one of the model's size. */
+static const double REAL_EIGENVALUE = 3.637834252744496;
+static const cg_complex COMPLEX_EIGENVALUE = {2.6810828736277523, -3.050430199247411};
+static const double FROM_BASIS[3][3] = {
+    {0.09443876248897524, -0.14125529502095421, 0.03002919410514742},
+    {0.25021312296533332, 0.20412935229379994, -0.38294211275726192},
+    {1, 1, 0},
+};
+static const double TO_BASIS[3][3] = {
+    {4.17871859155190428, 0.32768282076106237, 0.52337644549944951},
+    {-4.17871859155190428, -0.32768282076106237, 0.47662355450055044},
+    {0.50287263494578682, -2.57192694985560522, 0.59603920482822492},
+};
+
+/* The coefficients of u, u^2 and u^3 in the cubic through the stages. */
+static const double TO_POWERS[3][3] = {
+    {(13 + 7 * ROOT6) / 3, (13 - 7 * ROOT6) / 3, 1.0 / 3},
+    {(-23 - 22 * ROOT6) / 3, (-23 + 22 * ROOT6) / 3, -8.0 / 3},
+    {10.0 / 3 + 5 * ROOT6, 10.0 / 3 - 5 * ROOT6, 10.0 / 3},
+};
+
+typedef struct {
+    cg_run *run;
+    cg_matrix *matrix;
+    ptrdiff_t n;
+    double rtol, newton_tolerance;
+    double *z, *f;      /* [stage][state]: each stage less the step's start, and its slope */
+    double *slope;      /* at the step's start */
+    double *weights;    /* 1 / tolerance */
+    double *polynomial; /* of the last accepted step */
+    double *jacobian, *real, *stage;
+    cg_complex *complex;
+    double last_h, last_error; /* 0 if there is no last step to build on */
+    double factored_h;
+    double rate; /* at which Newton's iteration last converged */
+    int iterations, jacobian_is_fresh, met_nan;
+} stepper;
+
+CG_INLINE double mix(const double *row, const double *stages, ptrdiff_t n)
+{
+    return row[0] * stages[0] + row[1] * stages[n] + row[2] * stages[2 * n];
+}
+
+static void refresh_jacobian(stepper *s)
+{
+    cg_evaluate(s->run, s->run->worker->flow->jacobian, s->run->t, s->run->x, s->jacobian);
+    s->jacobian_is_fresh = 1;
+    s->factored_h = 0;
+}
+
+static void restart(stepper *s)
+{
+    cg_slopes(s->run, s->run->t, s->run->x, s->slope);
+    refresh_jacobian(s);
+    s->last_h = s->last_error = 0;
+    s->rate = 1;
+}
+
+static int factor(stepper *s, double h)
+{
+    if (fabs(h - s->factored_h) <= 1e-6 * fabs(h))
+        return 0;
+    const double real = REAL_EIGENVALUE / h;
+    const cg_complex complex = {COMPLEX_EIGENVALUE.re / h, COMPLEX_EIGENVALUE.im / h};
+    const int singular = cg_factor_real(s->matrix, s->jacobian, &real, 0) ||
+                         cg_factor_complex(s->matrix, s->jacobian, &complex, 0);
+    s->factored_h = singular ? 0 : h;
+    return -singular;
+}
+
+/* The last step's cubic at u, less its value at that step's end. */
+CG_INLINE double last_cubic(const stepper *s, ptrdiff_t i, double u)
+{
+    const double *c = s->polynomial + i;
+    return (u - 1) * (c[s->n] + c[2 * s->n] * (u + 1) + c[3 * s->n] * (u * u + u + 1));
+}
+
+/* One simplified Newton iteration. Returns the size of its change, in tolerances. */
+static double iterate(stepper *s, double end)
+{
+    cg_run *run = s->run;
+    const ptrdiff_t n = s->n;
+    const double h = end - run->t, over_h = 1 / h;
+    for (int j = 0; j < 3; j++) {
+        for (ptrdiff_t i = 0; i < n; i++)
+            s->stage[i] = run->x[i] + s->z[j * n + i];
+        cg_slopes(run, j == 2 ? end : run->t + NODES[j] * h, s->stage, s->f + j * n);
+    }
+    const cg_complex mu = {COMPLEX_EIGENVALUE.re * over_h, COMPLEX_EIGENVALUE.im * over_h};
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double *z = s->z + i, *f = s->f + i;
+        const double re = mix(TO_BASIS[1], z, n), im = mix(TO_BASIS[2], z, n);
+        s->real[i] = mix(TO_BASIS[0], f, n) - REAL_EIGENVALUE * over_h * mix(TO_BASIS[0], z, n);
+        s->complex[i] = (cg_complex){mix(TO_BASIS[1], f, n) - (mu.re * re - mu.im * im),
+                                     mix(TO_BASIS[2], f, n) - (mu.re * im + mu.im * re)};
+    }
+    cg_solve_real(s->matrix, s->real);
+    cg_solve_complex(s->matrix, s->complex);
+    double change = 0, total = 0;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double w[3] = {s->real[i], s->complex[i].re, s->complex[i].im};
+        double size = 0;
+        for (int j = 0; j < 3; j++) {
+            const double dz = mix(FROM_BASIS[j], w, 1);
+            s->z[j * n + i] += dz;
+            size += fabs(dz);
+        }
+        const double scale = cg_max(fabs(run->x[i]), fabs(run->x[i] + s->z[2 * n + i]));
+        s->weights[i] = 1 / (run->worker->job->atol[i] + s->rtol * scale);
+        change = cg_max(size * s->weights[i], change);
+        total += size;
+    }
+    return total - total + change / 3; /* NaN if anything was not finite */
+}
+
+static int converge(stepper *s, double end)
+{
+    const double ratio = s->last_h ? (end - s->run->t) / s->last_h : 0;
+    for (int j = 0; j < 3; j++)
+        for (ptrdiff_t i = 0; i < s->n; i++)
+            s->z[j * s->n + i] = ratio ? last_cubic(s, i, 1 + NODES[j] * ratio) : 0;
+    /* The first iteration is judged by the last step's rate, trusted less each time. */
+    s->rate = cg_min(cg_max(3 * s->rate, 1e-6), 0.9);
+    double previous = 0;
+    for (s->iterations = 1; s->iterations <= MOST_ITERATIONS; s->iterations++) {
+        const double change = iterate(s, end);
+        if ((s->met_nan = isnan(change)))
+            return 0;
+        if (change <= 4 * DBL_EPSILON / s->rtol)
+            return 1;
+        if (previous)
+            s->rate = change / previous;
+        if (s->rate >= 1)
+            return change <= s->newton_tolerance; /* it is down to rounding, or it diverges */
+        if (s->rate * change <= (1 - s->rate) * s->newton_tolerance)
+            return 1;
+        previous = change;
+    }
+    return 0;
+}
+
+/* The embedded estimate, filtered through the matrix so that it stays bounded when stiff. */
+static double filtered_error(const stepper *s, const double *slope, double h)
+{
+    double error = 0;
+    const double over_h = 1 / h;
+    for (ptrdiff_t i = 0; i < s->n; i++)
+        s->real[i] = slope[i] + mix(ERROR_WEIGHTS, s->z + i, s->n) * over_h;
+    cg_solve_real(s->matrix, s->real);
+    for (ptrdiff_t i = 0; i < s->n; i++)
+        error = cg_worse(error, fabs(s->real[i]) * s->weights[i]);
+    return error;
+}
+
+static double step_error(const stepper *s, double h, int doubtful)
+{
+    const double error = filtered_error(s, s->slope, h);
+    if (error <= 1 || !doubtful)
+        return error;
+    for (ptrdiff_t i = 0; i < s->n; i++)
+        s->stage[i] = s->run->x[i] + s->real[i];
+    cg_slopes(s->run, s->run->t, s->stage, s->f);
+    return cg_min(filtered_error(s, s->f, h), error);
+}
+
+/* A stiff component is right at the end of a step however long, yet the cubic may be far off inside
+   it. Judge the cubic by one more point: a stage of the last step, or else the first slope. */
+static double interior_error(const stepper *s, double h)
+{
+    const double u = (NODES[1] - 1) * s->last_h / h, largest_nodal_product = 0.0182;
+    const double nodal_product = (u - NODES[0]) * (u - NODES[1]) * (u - 1);
+    double error = 0;
+    for (ptrdiff_t i = 0; i < s->n; i++) {
+        const double *z = s->z + i;
+        const double secant = mix(TO_POWERS[0], z, s->n) +
+                              u * (mix(TO_POWERS[1], z, s->n) + u * mix(TO_POWERS[2], z, s->n));
+        const double known = u ? last_cubic(s, i, NODES[1]) / u : h * s->slope[i];
+        error = cg_max(fabs(secant - known) * s->weights[i], error);
+    }
+    return error * largest_nodal_product / fabs(nodal_product);
+}
+
+static void accept(stepper *s, double end, double error)
+{
+    cg_run *run = s->run;
+    const ptrdiff_t n = s->n;
+    const double h = end - run->t;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        s->polynomial[i] = run->x[i];
+        for (int k = 0; k < 3; k++)
+            s->polynomial[(k + 1) * n + i] = mix(TO_POWERS[k], s->z + i, n);
+        run->x[i] += s->z[2 * n + i];
+    }
+    const cg_step step = {run->t, end, 1 / h, 3, s->polynomial, n, 1};
+    run->steps++;
+    const int restarted = cg_accept(run, &step);
+    cg_summarise(run, &step);
+    s->last_h = h;
+    s->last_error = cg_max(error, 1e-2);
+    s->jacobian_is_fresh = 0;
+    if (restarted)
+        restart(s);
+    else
+        cg_slopes(run, run->t, run->x, s->slope);
+    if (run->status == CG_RUNNING && run->steps >= run->next_check)
+        cg_review(run, run->h, EXPLICIT_REACH);
+}
+
+/* Gustafsson's controller: the smaller of the usual factor and one that follows the trend. */
+static double step_factor(const stepper *s, double h, double error)
+{
+    const double safety = 0.9 * (2 * MOST_ITERATIONS + 1) / (2 * MOST_ITERATIONS + s->iterations);
+    error = cg_max(error, 1e-10);
+    double factor = safety / sqrt(sqrt(error));
+    if (s->last_h && error <= 1)
+        factor *= cg_min(h / s->last_h * sqrt(sqrt(s->last_error / cg_max(error, 1e-2))), 1);
+    return cg_min(cg_max(factor, 0.2), 8);
+}
+
+/* Try one step. Returns whether it was accepted. */
+static int attempt(stepper *s, int after_rejection)
+{
+    cg_run *run = s->run;
+    const double end = cg_step_end(run, run->h), h = end - run->t;
+    double error = NAN;
+    if (factor(s, h) == 0 && converge(s, end))
+        error = step_error(s, h, after_rejection || !s->last_h);
+    if (error <= 1 && cg_needs_polynomial(run, end))
+        error = cg_max(interior_error(s, h), error);
+    const double change = isnan(error) ? 0.5 : step_factor(s, h, error);
+    if (!(error <= 1)) {
+        run->h = fabs(h) * change;
+        if (!cg_reject(run, h))
+            cg_give_up(run, fabs(h), s->met_nan);
+        if (!s->jacobian_is_fresh)
+            refresh_jacobian(s);
+        return 0;
+    }
+    const int is_slow = s->iterations > 2 && s->rate > 1e-3;
+    const int keeps_matrix = !is_slow && change > 0.95 && change < 1.2;
+    if (end != run->stop)
+        run->h = fabs(h) * (keeps_matrix ? 1 : after_rejection ? cg_min(change, 1) : change);
+    accept(s, end, error);
+    if (!keeps_matrix && !s->jacobian_is_fresh)
+        refresh_jacobian(s);
+    return 1;
+}
+
+void cg_radau(cg_run *run)
+{
+    cg_worker *worker = run->worker;
+    const ptrdiff_t n = worker->n;
+    stepper s = {run, cg_matrix_of(worker), n, cg_max(worker->job->rtol, TIGHTEST_RTOL)};
+    double *cursor = cg_scratch(worker, CG_FOR_RADAU, (size_t)(16 * n + worker->nonzeros));
+    if (!cursor || !s.matrix) {
+        run->status = CG_NO_MEMORY;
+        return;
+    }
+    s.newton_tolerance = cg_max(10 * DBL_EPSILON / s.rtol, cg_min(0.03, sqrt(s.rtol)));
+    s.z = cg_take(&cursor, 3 * n);
+    s.f = cg_take(&cursor, 3 * n);
+    s.slope = cg_take(&cursor, n);
+    s.weights = cg_take(&cursor, n);
+    s.polynomial = cg_take(&cursor, 4 * n);
+    s.real = cg_take(&cursor, n);
+    s.stage = cg_take(&cursor, n);
+    s.complex = (cg_complex *)cg_take(&cursor, 2 * n);
+    s.jacobian = cursor;
+    restart(&s);
+    if (run->h == 0)
+        run->h = cg_first_step(run, s.slope, 3, s.f);
+    const double cycles = 1000 + 10 * ((double)worker->flow->rhs->cost + s.matrix->cycles);
+    for (int accepted = 1; run->status == CG_RUNNING && run->method == CG_RADAU;) {
+        if (!cg_all_finite(s.slope, n))
+            run->status = CG_NOT_FINITE;
+        else
+            accepted = attempt(&s, !accepted);
+        if (cg_poll(worker, run, cycles))
+            run->status = CG_CANCELLED;
+    }
+}

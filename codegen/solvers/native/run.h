@@ -1,0 +1,226 @@
+/* One member on its way, and the thread that carries it. */
+#ifndef CG_RUN_H
+#define CG_RUN_H
+
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+#include "job.h"
+
+#define CG_MOST_RUNS (8 * CG_TAYLOR_GROUPS)
+
+typedef struct cg_worker cg_worker;
+
+typedef struct {
+    cg_worker *worker;
+    ptrdiff_t member;
+    cg_status status;
+    cg_method method; /* a stepper returns when this is no longer its own */
+    int methods;
+    int taylor_failed;
+    double t, h; /* h is a size to try next, or 0 */
+    double stop; /* a time that a step must end on: the transient's end, then the last */
+    double *x, *p;
+    double *event_signs;
+    double *low, *high, *integral;
+    ptrdiff_t next_output;
+    int64_t steps, rejected;
+    int64_t next_check, check_interval, window_steps;
+    double window_start;
+    int idle_switches; /* in a row, with no time gained between them */
+} cg_run;
+
+/* Scratch that a part of the solver gets on first use and keeps for the thread's later members. */
+enum {
+    CG_FOR_RUNS,
+    CG_FOR_SINGLE,
+    CG_FOR_LANES,
+    CG_FOR_DOP853,
+    CG_FOR_RADAU,
+    CG_FOR_MATRIX,
+    CG_FOR_GUARDS,
+    CG_FOR_STIFFNESS,
+    CG_FOR_TANGENTS,
+    CG_FOR_CAPUTO,
+    CG_FOR_HISTORY,
+    CG_FOR_NEWTON,
+    CG_SCRATCH_USES
+};
+
+struct cg_worker {
+    cg_job *job;
+    const cg_flow *flow;
+    ptrdiff_t n, size;    /* the states; and with the tangent vectors, if any */
+    ptrdiff_t parameters; /* with the modes */
+    ptrdiff_t guards;     /* that are watched */
+    ptrdiff_t nonzeros;
+    double direction, end;
+    double *work; /* for the model's kernels */
+    cg_run runs[CG_MOST_RUNS];
+    void *scratch[CG_SCRATCH_USES], *allocations[CG_SCRATCH_USES];
+    size_t scratch_sizes[CG_SCRATCH_USES];
+    int reports;        /* this is the calling thread */
+    double until_poll;  /* cycles of work, roughly */
+    double last_report; /* seconds */
+};
+
+/* The solution over one step: a polynomial in (t - start) * scale. */
+typedef struct {
+    double start, end, scale;
+    int degree;
+    const double *coefficients;
+    ptrdiff_t order_stride, state_stride;
+} cg_step;
+
+/* Zeroed on first use, and aligned for any vector. Growing it loses what it held. */
+void *cg_scratch(cg_worker *worker, int use, size_t doubles);
+
+/* Start the job's next member in `run`. Returns 0 if there is none. */
+int cg_claim(cg_worker *worker, cg_run *run);
+
+/* Carry a run to its end, with whatever methods that takes, and record its outcome. */
+void cg_complete(cg_run *run);
+
+/* Whether a step to `end` needs its polynomial. */
+int cg_needs_polynomial(const cg_run *run, double end);
+
+/* Move the run over a step; `run->x` holds the state at its end. A switch or an event ends the
+   step early, and 1 is then returned: the equations and the state have changed. */
+int cg_accept(cg_run *run, const cg_step *step);
+
+/* Add the part of a step that was accepted to the summary. The polynomial must be compact. */
+void cg_summarise(cg_run *run, const cg_step *step);
+
+/* Every so many steps: change the method if the problem is, or is no longer, stiff. */
+void cg_review(cg_run *run, double h, double stability_limit);
+
+/* The smallest step has failed. */
+void cg_give_up(cg_run *run, double h, int met_nan);
+
+double cg_first_step(cg_run *run, const double *slope, int order, double *spare);
+void cg_poll_now(cg_worker *worker, const cg_run *run);
+void cg_record_event(cg_run *run, ptrdiff_t event, double direction, double t, const double *x);
+
+/* guards.c */
+void cg_set_modes(cg_run *run);
+int cg_find_crossing(cg_run *run, const cg_step *step, double *t);
+double cg_event_value(cg_run *run, ptrdiff_t event, double t, const double *x);
+void cg_record_final_events(cg_run *run);
+
+/* tangents.c */
+void cg_start_tangents(cg_run *run);
+void cg_tangent_slopes(cg_run *run, double t, const double *x, double *f);
+void cg_switch_with_tangents(cg_run *run);
+void cg_renormalise(cg_run *run, int counts);
+
+void cg_dop853(cg_run *run);
+void cg_radau(cg_run *run);
+
+/* What is compiled once for each vector width. */
+typedef struct {
+    void (*taylor)(cg_run *run);
+    void (*taylor_ensemble)(cg_worker *worker);
+    void (*caputo)(cg_run *run);
+} cg_variant;
+
+const cg_variant *cg_variant_for(const cg_flow *flow);
+
+CG_INLINE double cg_max(double a, double b) { return a > b ? a : b; }
+CG_INLINE double cg_min(double a, double b) { return a < b ? a : b; }
+
+/* The larger; NaN if either is, so that a NaN error never passes a test. */
+CG_INLINE double cg_worse(double a, double b) { return b > a || b != b ? b : a; }
+
+CG_INLINE void cg_copy(double *to, const double *from, ptrdiff_t count)
+{
+    for (ptrdiff_t i = 0; i < count; i++)
+        to[i] = from[i];
+}
+
+CG_INLINE int cg_all_finite(const double *values, ptrdiff_t count)
+{
+    double zero = 0;
+    for (ptrdiff_t i = 0; i < count; i++)
+        zero += values[i] - values[i];
+    return zero == 0;
+}
+
+#define CG_RELATIVE_STEP_FLOOR (8 * DBL_EPSILON)
+#define CG_ABSOLUTE_STEP_FLOOR 1e-300
+
+CG_INLINE double cg_smallest_step(double t)
+{
+    return CG_RELATIVE_STEP_FLOOR * fabs(t) + CG_ABSOLUTE_STEP_FLOOR;
+}
+
+/* The end of a step of about `size`. */
+CG_INLINE double cg_step_end(const cg_run *run, double size)
+{
+    size = cg_max(cg_min(size, run->worker->job->max_step), cg_smallest_step(run->t));
+    return size >= fabs(run->stop - run->t) ? run->stop : run->t + run->worker->direction * size;
+}
+
+/* Count a rejected step. Returns whether a smaller one can be tried. */
+CG_INLINE int cg_reject(cg_run *run, double h)
+{
+    run->rejected++;
+    return fabs(h) > 1.5 * cg_smallest_step(run->t);
+}
+
+/* Charge work, and now and then show progress and look for Ctrl-C. Returns 1 if cancelled. */
+CG_INLINE int cg_poll(cg_worker *worker, const cg_run *run, double cycles)
+{
+    if ((worker->until_poll -= cycles) > 0)
+        return 0;
+    cg_poll_now(worker, run);
+    return __atomic_load_n(&worker->job->cancelled, __ATOMIC_RELAXED);
+}
+
+CG_INLINE void cg_evaluate(const cg_run *run, const cg_kernel *kernel, double t, const double *x,
+                           double *out)
+{
+    kernel->point(t, x, run->p, NULL, out, run->worker->work);
+}
+
+CG_INLINE void cg_slopes(cg_run *run, double t, const double *x, double *f)
+{
+    const cg_worker *worker = run->worker;
+    cg_evaluate(run, worker->flow->rhs, t, x, f);
+    /* A stage may lie beyond a switch, where the held branch of sqrt(Max(0, x)) has no value. */
+    if (worker->flow->switches && !cg_all_finite(f, worker->n))
+        cg_evaluate(run, worker->job->model->members[CG_RHS].kernel, t, x, f);
+    if (worker->size > worker->n)
+        cg_tangent_slopes(run, t, x, f);
+}
+
+CG_INLINE double cg_interpolate(const cg_step *step, ptrdiff_t state, double t)
+{
+    const double s = (t - step->start) * step->scale;
+    const double *c = step->coefficients + state * step->state_stride;
+    double value = c[step->degree * step->order_stride];
+    for (int k = step->degree - 1; k >= 0; k--)
+        value = value * s + c[k * step->order_stride];
+    return value;
+}
+
+CG_INLINE double *cg_output(const cg_run *run, ptrdiff_t state)
+{
+    const cg_job *job = run->worker->job;
+    return job->y + (state * job->members + run->member) * job->outputs;
+}
+
+CG_INLINE double *cg_summary(const cg_run *run, int row, ptrdiff_t state)
+{
+    const cg_job *job = run->worker->job;
+    return job->summary + (row * run->worker->n + state) * job->members + run->member;
+}
+
+/* Hand out consecutive parts of a scratch block. */
+CG_INLINE double *cg_take(double **cursor, ptrdiff_t count)
+{
+    *cursor += count;
+    return *cursor - count;
+}
+
+#endif

@@ -1,0 +1,86 @@
+"""Any form of a model, made ready for the solvers."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codegen.builder.cache import build
+from codegen.errors import BuildError, InputError
+from codegen.graph.system import System
+from codegen.solvers.extension import native
+
+Array: TypeAlias = NDArray[Any]
+
+_LARGEST_UNORDERED = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    compiled: Any
+    kernels: object
+    system: System
+    defaults: Array
+    position: Array | None  # of each state in an order that narrows the Jacobian's band
+    is_rational: bool
+    has_taylor: bool
+    has_memory: bool  # some order is a parameter, or is not 1
+
+
+_by_kernels: dict[object, Prepared] = {}
+_by_model: WeakKeyDictionary[Any, Prepared] = WeakKeyDictionary()
+
+
+def prepare(model: Any) -> Prepared:
+    """`model` is a generated module, a built object, a `Model` or a spec's path."""
+    kernels = getattr(model, "_kernels", None)
+    if kernels is not None:
+        return _by_kernels.get(kernels) or _by_kernels.setdefault(kernels, _from_compiled(model))
+    if isinstance(model, str | os.PathLike):
+        return prepare(build(model))
+    from codegen.spec.model import Model  # a compiled model needs no sympy
+
+    if not isinstance(model, Model):
+        raise InputError(
+            "model must be a generated module, a built object, a Model or a spec's path, "
+            f"not {type(model).__name__}"
+        )
+    return _by_model.get(model) or _by_model.setdefault(model, prepare(build(model)))
+
+
+def _from_compiled(compiled: Any) -> Prepared:
+    system = System.from_json(compiled._definition)
+    traits = native.describe(compiled._kernels)
+    if traits is None:
+        raise BuildError(
+            f"the module {system.name!r} was built by another release of codegen, whose solver "
+            "interface differs; run `codegen build` on its spec again"
+        )
+    return Prepared(
+        compiled,
+        compiled._kernels,
+        system,
+        compiled.parameters(),
+        _narrowing_order(*compiled.sparsity),
+        *traits,
+        has_memory=not all(order.equals(1) for order in system.orders),
+    )
+
+
+def _narrowing_order(indices: Array, indptr: Array) -> Array | None:
+    n = len(indptr) - 1
+    if n <= _LARGEST_UNORDERED or not len(indices):
+        return None
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    pattern = csr_matrix((np.ones(len(indices)), indices.copy(), indptr.copy()), shape=(n, n))
+    position = np.argsort(reverse_cuthill_mckee(pattern)).astype(np.intp)
+    rows = np.repeat(np.arange(n), np.diff(indptr))
+    narrower = abs(position[rows] - position[indices]).max() < abs(rows - indices).max()
+    return position if narrower else None

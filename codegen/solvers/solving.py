@@ -1,0 +1,174 @@
+"""`codegen.solve`."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from codegen.errors import AccuracyWarning
+from codegen.solvers import inputs, jobs
+from codegen.solvers.caputo import run_with_memory
+from codegen.solvers.failures import failure
+from codegen.solvers.jobs import DEFAULT_ATOL, DEFAULT_RTOL, Job, Options, Runs
+from codegen.solvers.prepared import Array, prepare
+from codegen.solvers.progress import Progress
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Crossings:
+    """The k zero crossings of one event, by member and then in the order of the run."""
+
+    t: Array  # (k,)
+    y: Array  # (n, k)
+    direction: Array  # (k,): 1 where the expression rises with time, -1 where it falls
+    member: Array  # (k,): the flat index in an ensemble
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} crossings at t = {np.array2string(self.t, threshold=6)}>"
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Solution:
+    """For an ensemble, `success`, `steps`, `rejected`, `step` and `error` have the batch's shape."""
+
+    t: Array
+    y: Array  # (n, *batch, len(t))
+    state_names: tuple[str, ...]
+    events: dict[str, Crossings]
+    method: str  # those that took steps, joined by "+"
+    success: Any
+    steps: Any
+    rejected: Any
+    step: Any = None  # of the grid, with memory
+    error: Any = None  # the estimated largest error in `y`, with memory; NaN if none was made
+
+    def __repr__(self) -> str:
+        parts = [f"t from {self.t[0]:g} to {self.t[-1]:g}", f"y {self.y.shape}"]
+        parts.append(f"{np.sum(self.steps):,} steps of {self.method}")
+        if self.y.ndim > 2:
+            parts.append(f"{np.sum(self.success):,} of {np.size(self.success):,} succeeded")
+        elif self.error is not None and not math.isnan(self.error):
+            parts.append(f"error about {self.error:.1e}")
+        parts += [f"{len(found)} of event {name!r}" for name, found in self.events.items()]
+        return f"<Solution: {', '.join(parts)}>"
+
+
+def solve(
+    model: Any,
+    t: Any,
+    x0: Any = None,
+    p: Any = None,
+    *,
+    method: str = "auto",
+    rtol: float = DEFAULT_RTOL,
+    atol: Any = DEFAULT_ATOL,
+    order: Any = None,
+    step: float | None = None,
+    dx0: Any = None,
+    threads: int | None = None,
+    max_step: float | None = None,
+) -> Solution:
+    """Solve an initial value problem, or an ensemble of them if `x0` or `p` is a batch.
+
+    Args:
+        model: a generated module, a built object, a `Model` or a spec's path.
+        t: the output times, the start first.
+        x0: the initial state, or overrides of the spec's by name.
+        p: parameters in declared order, overrides by name, or a scenario's name.
+        method: "auto", "taylor", "dop853" or "radau"; with memory, "pece" or "trapezoid".
+        rtol: the relative tolerance.
+        atol: the absolute tolerance: one number, or one per state.
+        order: the Caputo order, in place of the spec's: a number, or one per state.
+        step: the grid's step, with memory. By default it is halved until the result settles.
+        dx0: the initial slopes, read for orders above 1; zero by default.
+        threads: for an ensemble; all cores by default.
+        max_step: the longest step of an ordinary method.
+
+    A single run that fails raises, naming the time and the cause. A failed member of an ensemble is
+    NaN from there on, and False in `success`.
+    """
+    prepared = prepare(model)
+    times = inputs.output_times(t)
+    job, batch = jobs.plan(
+        prepared,
+        jobs.TRAJECTORY,
+        times,
+        inputs.state_rows(prepared, x0),
+        inputs.parameter_rows(prepared, p),
+        Options(method, rtol, atol, order, step, dx0, threads, max_step),
+    )
+    with Progress("solving") as progress:
+        if job.orders is None:
+            runs = jobs.run(job, progress)
+        else:
+            runs, inaccurate = run_with_memory(job, progress)
+            warn_if_inaccurate(runs.error, inaccurate)
+    return _ensemble(job, runs, batch) if batch else _single(job, runs)
+
+
+def warn_if_inaccurate(error: Any, inaccurate: Array) -> None:
+    if inaccurate.any():
+        which = f" in {inaccurate.sum()} of {inaccurate.size} members" * (inaccurate.size > 1)
+        warnings.warn(
+            f"halving the step still changes the result{which}: its error is about "
+            f"{error[inaccurate].max():.1e}. Give a smaller step, unless the solution is chaotic",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+
+
+@cache
+def method_names(used: int, asked: int) -> str:
+    names = [name for k, name in enumerate(jobs.METHODS) if used >> k & 1]
+    return "+".join(names) or jobs.METHODS[asked]
+
+
+def _single(job: Job, runs: Runs) -> Solution:
+    _, _, steps, rejected, _, status, methods, _ = runs.outcomes.item()
+    if status != jobs.DONE:
+        raise failure(job, runs.outcomes[0])
+    solution = Solution(
+        job.times,
+        runs.y[:, 0],
+        job.model.compiled.state_names,
+        _crossings(job, runs.events),
+        method_names(methods, job.method),
+        True,
+        steps,
+        rejected,
+    )
+    if runs.step is not None and runs.error is not None:
+        solution.step, solution.error = runs.step.item(), runs.error.item()
+    return solution
+
+
+def _ensemble(job: Job, runs: Runs, batch: tuple[int, ...]) -> Solution:
+    outcomes = runs.outcomes
+    per_member = (runs.success, outcomes["steps"], outcomes["rejected"], runs.step, runs.error)
+    return Solution(
+        job.times,
+        runs.y.reshape(len(runs.y), *batch, len(job.times)),
+        job.model.compiled.state_names,
+        _crossings(job, runs.events),
+        method_names(int(np.bitwise_or.reduce(outcomes["methods"])), job.method),
+        *(None if array is None else array.reshape(batch).copy() for array in per_member),
+    )
+
+
+def _crossings(job: Job, table: Array | None) -> dict[str, Crossings]:
+    system, found = job.model.system, {}
+    for k, name in enumerate(system.event_names):
+        rows = (
+            np.empty((0, 4 + len(system.state_names))) if table is None else table[table[:, 1] == k]
+        )
+        rows = rows[np.argsort(rows[:, 0], kind="stable")]
+        found[name] = Crossings(rows[:, 3], rows[:, 4:].T, *rows[:, [2, 0]].T.astype(int))
+    return found
