@@ -32,7 +32,8 @@ def _calibrated(solver: Solver, error_of: Callable[[Any], float]) -> dict[float,
     runs, errors, found = [], [], {}
     for tolerance in _TOLERANCES:
         runs.append(solver(tolerance))
-        errors.append(error_of(runs[-1]()))
+        with np.errstate(all="ignore"):  # the loosest tolerances may diverge
+            errors.append(error_of(runs[-1]()))
         for target in ERRORS:
             if target not in found and len(runs) > 2 and all(e <= target for e in errors[-3:]):
                 found[target] = runs[-3]

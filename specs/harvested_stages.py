@@ -24,7 +24,7 @@ model = Model(
         r: 0.1, K: 5.0, m: 0.25, h: 0.02, c: 0.5, n: 0.01,
         beta: 0.06, delta1: 0.05, delta2: 0.05, omega: 0.1, alpha: 0.9,
     },
-    initial={x: 1.0, y: 0.5, z: 0.5},
+    initial={x: 0.1, y: 0.1, z: 2.8},  # near the interior state of Figure 6
     order=alpha,
     scenarios={
         "h_low": {},  # Figure 2: prey alone

@@ -3,12 +3,128 @@
 from __future__ import annotations
 
 import argparse
-from typing import TypeAlias
+import math
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from codegen.errors import InputError
+
+if TYPE_CHECKING:
+    from codegen.solvers.prepared import Array, Prepared
+    from codegen.spec.model import Model
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+Run = Callable[[argparse.Namespace], int]
 
 
 def count(text: str) -> int:
     if not text.strip().isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"expected a whole number from 1 up, found {text!r}")
     return int(text)
+
+
+def number(text: str) -> float:
+    """A decimal or a fraction, with a typographic minus or a plain one."""
+    plain = text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+    top, slash, bottom = plain.partition("/")
+    try:
+        value = float(top)
+        if slash and math.isfinite(value) and math.isfinite(float(bottom)):
+            value = float(Fraction(repr(value)) / Fraction(repr(float(bottom))))
+        elif slash:
+            raise ValueError
+    except (ValueError, ZeroDivisionError, OverflowError):
+        value = math.nan
+    if math.isfinite(value):
+        return value
+    # 1,500 could be either of two numbers, so a comma is never guessed at.
+    hint = (
+        "write a decimal point and no comma" if "," in text else "write one like 0.5, 1e-3 or 1/3"
+    )
+    raise argparse.ArgumentTypeError(f"{text.strip()!r} is not a finite number; {hint}")
+
+
+def _named(text: str, form: str) -> tuple[str, str]:
+    name, sign, value = text.rpartition("=")
+    if not sign or not name.strip():
+        raise argparse.ArgumentTypeError(f"expected {form}, found {text!r}")
+    return name.strip(), value
+
+
+def assignment(text: str) -> tuple[str, float]:
+    name, value = _named(text, "name=value, in quotes if it holds spaces")
+    return name, number(value)
+
+
+def named_range(text: str, form: str, parts: int) -> tuple[str, list[str]]:
+    name, value = _named(text, form)
+    if value.count(":") != parts - 1:
+        raise argparse.ArgumentTypeError(f"expected {form}, found {text!r}")
+    return name, value.split(":")
+
+
+def output_file(text: str) -> Path:
+    """Checked before the work starts, so that a slip in the path does not cost the result."""
+    path = Path(text)
+    if path.is_dir() or not path.parent.is_dir():
+        raise argparse.ArgumentTypeError(f"{text} must be a file in a folder that exists")
+    if path.suffix == ".py":
+        raise argparse.ArgumentTypeError(f"{text} could be a spec; give the output another name")
+    return path
+
+
+def model_command(commands: Commands, name: str, summary: str, run: Run) -> argparse.ArgumentParser:
+    parser = commands.add_parser(name, help=summary, description=summary)
+    add = parser.add_argument
+    add("spec", type=Path, metavar="SPEC", help="a spec file")
+    add("--scenario", metavar="NAME", help="start from one of the spec's scenarios")
+    add("--set", type=assignment, action="append", default=[], metavar="NAME=VALUE",
+        help="set a parameter; may be repeated")  # fmt: skip
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_solver_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--until", type=number, required=True, metavar="T", help="the last time; the first is 0")
+    add("--initial", type=assignment, action="append", default=[], metavar="STATE=VALUE",
+        help="set an initial value; may be repeated")  # fmt: skip
+    add("--method", help="auto, taylor, dop853 or radau; with memory, pece or trapezoid")
+    add("--rtol", type=number, help="the relative tolerance")
+    add("--atol", type=number, help="the absolute tolerance")
+    add("--order", type=number, help="a Caputo order for every state")
+    add("--step", type=number, help="the grid's step, with memory")
+    add("--csv", type=output_file, metavar="FILE", help="write the table here, with every digit")
+
+
+def solver_options(options: argparse.Namespace, model: Prepared) -> dict[str, Any]:
+    if not options.initial and model.system.initial is None:
+        raise InputError(
+            f"{options.spec} has no initial state; add `initial` to it, or give "
+            "--initial STATE=VALUE for each state"
+        )
+    given = {name: getattr(options, name) for name in ("method", "rtol", "atol", "order", "step")}
+    given["x0"] = dict(options.initial) or None
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def load_spec(options: argparse.Namespace) -> Model:
+    from codegen.spec.loading import load
+
+    with redirect_stdout(sys.stderr):  # what a spec prints is no part of a table
+        return load(options.spec)
+
+
+def load_model(options: argparse.Namespace) -> tuple[Prepared, Array]:
+    """The compiled spec, and its parameters after --scenario and --set."""
+    from codegen.solvers import inputs
+    from codegen.solvers.prepared import prepare
+
+    model = prepare(load_spec(options))
+    base = inputs.parameter_rows(model, options.scenario)
+    names = model.system.parameter_names
+    return model, inputs.rows(dict(options.set), "--set", names, "parameter", base)

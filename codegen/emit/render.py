@@ -10,11 +10,11 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from codegen.emit.bodies import kernel_code
+from codegen.emit.taylor import taylor_code
 from codegen.emit.text import c_string_pieces, comment
 from codegen.graph.functions import PRIMITIVES
 from codegen.graph.nodes import walk
 from codegen.graph.system import System
-from codegen.emit.taylor import taylor_code
 from codegen.kernels.flow import derive_flow
 from codegen.kernels.members import derive_members
 from codegen.kernels.taylor import derive_recurrence

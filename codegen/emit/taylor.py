@@ -5,16 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from codegen.emit.printer import Labels, Printer
-from codegen.graph.nodes import Node
+from codegen.graph.nodes import Node, walk
 from codegen.kernels.taylor import Recurrence
 
 _SUMS_PER_LOOP = 12  # so that they stay in registers
+# Nodes per order. Unrolling makes a small model run a fifth faster, and a large one build slowly.
+_MOST_UNROLLED = 160
 
 
 @dataclass(frozen=True)
 class TaylorCode:
     name: str
     lanes: bool
+    unrolled: bool
     frame: int
     slots: int
     prepare: list[str]
@@ -51,6 +54,7 @@ def taylor_code(recurrence: Recurrence, labels: Labels, lanes: bool) -> TaylorCo
     return TaylorCode(
         name="wide" if lanes else "single",
         lanes=lanes,
+        unrolled=not lanes and sum(1 for _ in walk(node for node, _ in stores)) <= _MOST_UNROLLED,
         frame=len(recurrence.per_step) + len(recurrence.per_run),
         slots=n + len(recurrence.series),
         prepare=printer({}).body(

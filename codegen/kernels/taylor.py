@@ -24,7 +24,8 @@ class Recurrence:
     holds k, 1/k and the coefficient k of time."""
 
     series: list[Node]  # coefficient k of what later orders read again, after the states
-    sums: list[tuple[int, int]]  # the sum over 0 < j < k of a[j] * b[k - j], for slots a and b
+    # For slots a and b, the sum over 0 < j < k of a[j] * b[k - j]; half of it if they are the same.
+    sums: list[tuple[int, int]]
     slopes: list[Node]  # coefficient k of each right-hand side
     # The frame holds the values at the start of the step: the right-hand side first.
     frame_slots: dict[Node, int]  # of those that the nodes above use
@@ -102,11 +103,13 @@ class _Expander:
     def _middle(self, a: Node, b: Node, by_index: bool = False) -> Node:
         if not (a.depends & (STATE | TIME) and b.depends & (STATE | TIME)):
             return self._graph.zero
+        (a_factor, a), (b_factor, b) = _proportional_to(a), _proportional_to(b)
         first, second = (
             self._slots.setdefault(key, len(self._slots)) for key in ((a, by_index), (b, False))
         )
         pair = (min(first, second), max(first, second))
-        return self.sums.setdefault(pair, self._graph.input("v", len(self.sums)))
+        total = self.sums.setdefault(pair, self._graph.input("v", len(self.sums)))
+        return a_factor * b_factor * (2 if first == second else 1) * total
 
     def _rule(self, node: Node) -> Node:
         args = node.args
@@ -118,7 +121,9 @@ class _Expander:
                 return args[0].call("select", d[1], d[2])
             case "mul":  # the newest coefficients go last, so that the rest need not wait
                 early, late = sorted((0, 1), key=lambda i: d[i].serial)
-                return self._middle(*args) + d[early] * args[late] + d[late] * args[early]
+                return (
+                    self._middle(args[0], args[1]) + d[early] * args[late] + d[late] * args[early]
+                )
             case "div" | "ratio":
                 inverse = 1 / args[1] if node.op == "div" else _reciprocal_or_zero(args[1])
                 return (d[0] - (self._middle(node, args[1]) + node * d[1])) * inverse
@@ -127,6 +132,21 @@ class _Expander:
             if not rate.equals(0):
                 total += self._middle(arg, partial, by_index=True) * self._over_k + partial * rate
         return total
+
+
+def _proportional_to(node: Node) -> tuple[Node, Node]:
+    """From order 1 on, the series of a + b*x is b times that of x, and need not be stored."""
+    factor = node.graph.one
+    while node.op in ("add", "sub", "mul", "div", "neg"):
+        moving = [k for k, arg in enumerate(node.args) if arg.depends & (STATE | TIME)]
+        if len(moving) > 1 or (node.op, moving) == ("div", [1]):
+            break
+        if node.op in ("mul", "div"):
+            factor = factor.call(node.op, node.args[1 - moving[0]])
+        elif node.op == "neg" or (node.op, moving) == ("sub", [1]):
+            factor = -factor
+        node = node.args[moving[0]]
+    return factor, node
 
 
 def _partials(node: Node) -> list[Node]:

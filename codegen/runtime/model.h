@@ -67,11 +67,11 @@ enum {
 
 /* An ensemble advances this many vectors together, so that one computes while the other waits. */
 #define CG_TAYLOR_GROUPS 2
-#define CG_HIGHEST_TAYLOR_ORDER 24
+#define CG_HIGHEST_TAYLOR_ORDER 22
 
 /* 1/k */
 #define CG_OVER_FIVE(k) 1.0 / (k), 1.0 / (k + 1), 1.0 / (k + 2), 1.0 / (k + 3), 1.0 / (k + 4)
-static const double cg_over[CG_HIGHEST_TAYLOR_ORDER + 2] = {
+static const double cg_over[26] = {
     0, CG_OVER_FIVE(1), CG_OVER_FIVE(6), CG_OVER_FIVE(11), CG_OVER_FIVE(16), CG_OVER_FIVE(21),
 };
 

@@ -1,5 +1,5 @@
 # cython: language_level=3, binding=False, auto_pickle=False
-"""The door to the C solvers. Arguments arrive checked, as C-contiguous arrays."""
+"""The door to the C solvers. Arguments arrive checked."""
 
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
@@ -88,6 +88,10 @@ def first_fault(cnp.ndarray times):
     return -1
 
 
+cdef cnp.ndarray packed(cnp.ndarray array):
+    return array if cnp.PyArray_ISCARRAY_RO(array) else array.copy()
+
+
 cdef const double *doubles(cnp.ndarray array, Py_ssize_t size) except? NULL:
     if cnp.PyArray_TYPE(array) != cnp.NPY_DOUBLE or not cnp.PyArray_ISCARRAY_RO(array):
         raise TypeError("expected contiguous doubles")
@@ -125,11 +129,12 @@ def run(request, progress):
     job.in_lanes = request.is_ensemble
     job.watch_events = job.model.flow.events and job.purpose == CG_TRAJECTORY
     # Held here for as long as the GIL is released.
-    x0, p, times, atol, position = request.x0, request.p, request.times, request.atol, prepared.position
-    orders, dx0 = request.orders, request.dx0
+    x0, p, times = packed(request.x0), packed(request.p), packed(request.times)
+    atol, position = packed(request.atol), prepared.position
     job.x0 = per_member(x0, job.members, n)
     job.p = per_member(p, job.members, job.model.parameters)
     if job.method >= CG_PECE:
+        orders, dx0 = packed(request.orders), packed(request.dx0)
         job.orders = per_member(orders, job.members, n)
         job.dx0 = per_member(dx0, job.members, n)
         job.step = request.step

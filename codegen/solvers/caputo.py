@@ -11,7 +11,8 @@ from codegen.solvers.jobs import MAXIMUM, MEAN, MINIMUM, ROUGHNESS, VARIATION, J
 from codegen.solvers.prepared import Array
 
 # A run whose roughness, over its size squared, passes this is checked against half the step.
-_ROUGH = 1e-3
+# Every step adds a little, so the limit rises with their number, but stays below what growth gives.
+_ROUGH, _ROUGH_PER_STEP, _ROUGH_AT_MOST = 1e-3, 6e-8, 0.1
 # Unless a tolerance was given, so much is enough once halving has become costly.
 _ENOUGH = {jobs.TRAJECTORY: 1e-6, jobs.SUMMARY: 1e-4}
 _DOUBTFUL = 0.02  # a relative error that is worth a warning even at a step that was given
@@ -113,7 +114,8 @@ def _size(job: Job, runs: Runs) -> Array:
 
 def _is_rough(job: Job, runs: Runs) -> Array:
     roughness = np.sqrt(runs.summary[ROUGHNESS]) / _size(job, runs)
-    return np.asarray(runs.success & ~(roughness**2 <= _ROUGH).all(axis=0))
+    limit = np.clip(_ROUGH_PER_STEP * runs.outcomes["steps"], _ROUGH, _ROUGH_AT_MOST)
+    return np.asarray(runs.success & ~(roughness**2 <= limit).all(axis=0))
 
 
 def _difference(job: Job, coarse: Runs, fine: Runs) -> Array:

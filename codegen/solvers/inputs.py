@@ -98,7 +98,7 @@ def common_shape(shapes: Sequence[tuple[int, ...]]) -> tuple[int, ...]:
 
 def rows(value: Any, name: str, names: Sequence[str], kind: str, base: Any) -> Array:
     """An array with a row for each of `names`: given whole, or as overrides of `base` by name."""
-    if not hasattr(value, "items"):
+    if type(value) is np.ndarray or not hasattr(value, "items"):
         array = numbers(value, name)
         if array.ndim == 0 or len(array) != len(names):
             raise InputError(
@@ -164,10 +164,10 @@ def order_rows(model: Prepared, order: Any, p: Array) -> Array:
 
 def by_member(array: Array, batch: tuple[int, ...]) -> Array:
     """From (rows, ...) to (members, rows); or to (rows,) if the members share it."""
-    if array.ndim > 1:
-        array = np.broadcast_to(np.moveaxis(array, 0, -1), (*batch, len(array)))
-        array = array.reshape(math.prod(batch), array.shape[-1])
-    return array if array.flags.carray else array.copy()
+    if array.ndim == 1:
+        return array
+    spread = np.broadcast_to(np.moveaxis(array, 0, -1), (*batch, len(array)))
+    return spread.reshape(math.prod(batch), len(array))
 
 
 def require_memory(doubles: int, what: str) -> None:

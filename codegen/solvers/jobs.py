@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -79,7 +80,7 @@ def run(job: Job, report: Report) -> Runs:
     return Runs(*native.run(job, report))
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Options:
     """How to solve, as the caller gave it."""
 
@@ -149,18 +150,23 @@ def _method(name: Any) -> int:
     return METHODS.index(name)
 
 
+@lru_cache(maxsize=16)
+def _repeated(value: float, n: int) -> Array:
+    return np.full(n, value)
+
+
 def _tolerances(options: Options, n: int) -> tuple[float, Array]:
-    rtol = inputs.number(options.rtol, "rtol", "from 0 to below 1", lambda value: 0 <= value < 1)
-    given, atol = options.atol, np.empty(n)
+    rtol, given = options.rtol, options.atol
+    if type(rtol) is not float or not 0 <= rtol < 1:
+        rtol = inputs.number(rtol, "rtol", "from 0 to below 1", lambda value: 0 <= value < 1)
     if type(given) is float and _SMALLEST_ATOL <= given < math.inf:
-        atol.fill(given)
-        return rtol, atol
+        return rtol, _repeated(given, n)
     given = inputs.numbers(given, "atol")
     if given.shape not in ((), (n,)) or not ((given >= 0) & (given < math.inf)).all():
         raise InputError(f"atol must be one number from 0 up, or {n} of them; found {given}")
     if not rtol and not given.all():
         raise InputError("rtol and atol are both 0; make one of them positive")
-    return rtol, np.maximum(given, _SMALLEST_ATOL, out=atol)
+    return rtol, np.maximum(given, _repeated(_SMALLEST_ATOL, n))
 
 
 def _max_step(model: Prepared, given: Any, span: float) -> float:

@@ -37,7 +37,7 @@ class Crossings:
 
 @dataclass(slots=True, eq=False, repr=False)
 class Solution:
-    """For an ensemble, `success`, `steps`, `rejected`, `step` and `error` have the batch's shape."""
+    """For an ensemble, `success` and the fields after it have the batch's shape."""
 
     t: Array
     y: Array  # (n, *batch, len(t))

@@ -38,15 +38,20 @@ CG_INLINE void take_stages(const stepper *s, int first, int last, double end)
     }
 }
 
-/* In tolerances, of the worst component. NaN if the step met a value that is not finite. */
-static double step_error(const stepper *s, double h)
+CG_INLINE double tolerance(const stepper *s, ptrdiff_t i)
 {
     const cg_worker *worker = s->run->worker;
     const double rtol = cg_max(worker->job->rtol, TIGHTEST_RTOL);
+    const double atol = i < worker->n ? worker->job->atol[i] : rtol; /* tangents have length 1 */
+    return atol + rtol * cg_max(fabs(s->run->x[i]), fabs(s->end[i]));
+}
+
+/* In tolerances, of the worst component. NaN if the step met a value that is not finite. */
+static double step_error(const stepper *s, double h)
+{
     double fifth = 0, third = 0;
     for (ptrdiff_t i = 0; i < s->size; i++) {
-        const double atol = i < worker->n ? worker->job->atol[i] : rtol; /* tangents are units */
-        const double scale = atol + rtol * cg_max(fabs(s->run->x[i]), fabs(s->end[i]));
+        const double scale = tolerance(s, i);
         fifth = cg_worse(fifth, fabs(h * weighted(s, ERROR_WEIGHTS[0], END_STAGE, i)) / scale);
         third = cg_worse(third, fabs(h * weighted(s, ERROR_WEIGHTS[1], END_STAGE, i)) / scale);
     }
@@ -58,18 +63,23 @@ static double step_error(const stepper *s, double h)
     return fifth / sqrt(1 + ratio * ratio);
 }
 
-/* The interpolant is nested in u and 1 - u by turns; multiply it out. */
-static void interpolate(const stepper *s, double end)
+/* The interpolant is nested in u and 1 - u by turns; multiply it out. The step's own estimate says
+   little about the inside of the step, so this returns another: the size of the last term. */
+static double interpolate(const stepper *s, double end)
 {
+    const double peak_of_last_term = 0.0084;
+    double error = 0;
     const double h = end - s->run->t;
     take_stages(s, END_STAGE + 1, 15, end);
     for (ptrdiff_t i = 0; i < s->size; i++) {
         const double rise = s->end[i] - s->run->x[i], first = h * s->slopes[i];
         const double last = h * s->slopes[END_STAGE * s->size + i];
+        const double rounding = 100 * DBL_EPSILON * (fabs(s->end[i]) + fabs(first));
         double terms[DEGREE] = {rise, first - rise, 2 * rise - first - last}, c[DEGREE + 1] = {0};
 #pragma GCC unroll 4
         for (int j = 0; j < 4; j++)
             terms[3 + j] = h * weighted(s, DENSE_WEIGHTS[j], 16, i);
+        error = cg_worse(error, peak_of_last_term * fabs(terms[DEGREE - 1]) / (tolerance(s, i) + rounding));
         for (int j = DEGREE - 1; j >= 0; j--) {
             c[0] += terms[j];
             for (int k = DEGREE; k >= 0; k--) {
@@ -81,6 +91,7 @@ static void interpolate(const stepper *s, double end)
         for (int k = 0; k <= DEGREE; k++)
             s->polynomial[k * s->size + i] = c[k];
     }
+    return error;
 }
 
 static void accept(const stepper *s, double end)
@@ -125,10 +136,8 @@ void cg_dop853(cg_run *run)
         const double end = cg_step_end(run, run->h), h = end - run->t;
         take_stages(&s, 1, END_STAGE, end);
         double error = step_error(&s, h);
-        if (error <= 1 && cg_needs_polynomial(run, end)) {
-            interpolate(&s, end);
-            error = cg_all_finite(s.polynomial + size, size * DEGREE) ? error : NAN;
-        }
+        if (error <= 1 && cg_needs_polynomial(run, end))
+            error = cg_worse(error, interpolate(&s, end));
         const double factor = cg_max(0.8 / sqrt(sqrt(sqrt(error))), 0.25);
         const double planned = end == run->stop && error <= 1 ? run->h : 0;
         run->h = cg_max(fabs(h) * cg_min(factor, growth), planned);

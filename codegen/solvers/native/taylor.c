@@ -12,6 +12,7 @@
 #define GROUPS CG_TAYLOR_GROUPS
 #endif
 
+#define TOGETHER 4
 #define SAFETY 0.85
 #define ALLOWED_DEFECT 4 /* in tolerances; the step aims at a tenth of one */
 #define TIGHTEST_RTOL 1e-16
@@ -44,7 +45,7 @@ static int order_for(const cg_job *job, ptrdiff_t n)
     for (ptrdiff_t i = 0; job->rtol == 0 && i < n; i++)
         tolerance = i ? cg_min(tolerance, job->atol[i]) : job->atol[i];
     /* The work per unit of time is least near -ln(tolerance) / 2; the rest pays for overheads. */
-    return (int)cg_max(6, cg_min(ceil(2.5 - 0.5 * log(tolerance)), CG_HIGHEST_TAYLOR_ORDER - 2));
+    return (int)cg_max(6, cg_min(ceil(2.5 - 0.5 * log(tolerance)), CG_HIGHEST_TAYLOR_ORDER));
 }
 
 static int open_stepper(stepper *s, cg_worker *worker)
@@ -147,12 +148,13 @@ CG_INLINE real rough_exp2(real value)
     return from_bits(bits_of((value + 1023) * 0x1p40 + TWO_TO_52) << 12);
 }
 
-CG_INLINE void choose_step(const stepper *s, group *lanes)
+CG_INLINE void choose_step(const stepper *s, group *lanes, ptrdiff_t n)
 {
     const cg_worker *worker = s->worker;
     const real *last = lanes->series + s->order * s->row, *before = last - s->row;
     real last_size = splat(0), before_size = splat(0);
-    for (ptrdiff_t i = 0; i < s->n; i++) {
+#pragma GCC unroll 4
+    for (ptrdiff_t i = 0; i < n; i++) {
         const real weight = 1 / (worker->job->atol[i] + s->rtol * magnitude(lanes->x[i]));
         last_size = larger(magnitude(last[i]) * weight, last_size);
         before_size = larger(magnitude(before[i]) * weight, before_size);
@@ -166,28 +168,37 @@ CG_INLINE void choose_step(const stepper *s, group *lanes)
 }
 
 /* The polynomial's values and slopes at the step's end. */
-CG_INLINE void advance(const stepper *s, group *lanes)
+CG_INLINE void advance(const stepper *s, group *lanes, ptrdiff_t n)
 {
     const real h = lanes->end - lanes->t;
-    for (ptrdiff_t i = 0; i < s->n; i++) {
+    /* A few states at a time, so that their chains of multiplications overlap. */
+    for (ptrdiff_t i = 0; i < n; i += TOGETHER) {
         const real *c = lanes->series + s->order * s->row + i;
-        real value = *c, slope = splat(0);
+        real values[TOGETHER] = {0}, slopes[TOGETHER] = {0};
+#define EACH _Pragma("GCC unroll 4") for (int j = 0; j < TOGETHER; j++) if (i + j < n)
+        EACH values[j] = c[j];
         for (int k = s->order; k > 0; k--) {
-            slope = slope * h + value;
-            value = value * h + *(c -= s->row);
+            c -= s->row;
+            EACH {
+                slopes[j] = slopes[j] * h + values[j];
+                values[j] = values[j] * h + c[j];
+            }
         }
-        lanes->x[i] = value;
-        lanes->slopes[i] = slope;
+        EACH {
+            lanes->x[i + j] = values[j];
+            lanes->slopes[i + j] = slopes[j];
+        }
     }
 }
 
-CG_INLINE void judge(const stepper *s, group *lanes)
+CG_INLINE void judge(const stepper *s, group *lanes, ptrdiff_t n)
 {
     const cg_worker *worker = s->worker;
     const real weight = magnitude(lanes->end - lanes->t) * (cg_over[s->order + 1] / ALLOWED_DEFECT);
     const double rtol = s->rtol + 16 * DBL_EPSILON;
     flags fits = lanes->busy > 0;
-    for (ptrdiff_t i = 0; i < s->n; i++) {
+#pragma GCC unroll 4
+    for (ptrdiff_t i = 0; i < n; i++) {
         const real size = larger(magnitude(lanes->series[i]), magnitude(lanes->x[i]));
         const real excess = weight * magnitude(lanes->slopes[i] - lanes->frame[i]) - rtol * size;
         fits &= excess + (size - size) <= worker->job->atol[i]; /* NaN if the size is infinite */
@@ -253,7 +264,7 @@ static void attend(stepper *s, group *lanes, int lane)
         LANE(lanes->end, lane) = run->t;
 }
 
-CG_INLINE void summarise(const stepper *s, group *lanes)
+static void summarise(const stepper *s, group *lanes)
 {
     const real h = lanes->end - lanes->t;
     const flags counts = (lanes->t >= s->worker->job->transient) & (h > 0);
@@ -286,7 +297,7 @@ CG_INLINE void start_at_ends(stepper *s)
     s->kernel->start(s->times, s->groups[0].x, s->groups[0].frame);
 }
 
-static void run_lanes(stepper *s)
+CG_INLINE void step_lanes(stepper *s, ptrdiff_t n)
 {
     const double cycles = (double)(s->row * s->order * s->order);
     while (s->running) {
@@ -301,23 +312,35 @@ static void run_lanes(stepper *s)
         }
         for (group *lanes = s->groups; lanes < s->groups + GROUPS; lanes++) {
             lanes->t = lanes->end;
-            for (ptrdiff_t i = 0; i < s->n; i++) {
+#pragma GCC unroll 4
+            for (ptrdiff_t i = 0; i < n; i++) {
                 lanes->series[i] = lanes->x[i];
                 lanes->series[s->row + i] = lanes->frame[i];
             }
         }
         s->kernel->expand(s->order, s->groups[0].frame, s->groups[0].series);
         for (int g = 0; g < GROUPS; g++)
-            choose_step(s, &s->groups[g]);
+            choose_step(s, &s->groups[g], n);
         for (int g = 0; g < GROUPS; g++)
-            advance(s, &s->groups[g]);
+            advance(s, &s->groups[g], n);
         start_at_ends(s);
         for (int g = 0; g < GROUPS; g++)
-            judge(s, &s->groups[g]);
+            judge(s, &s->groups[g], n);
         for (int g = 0; g < GROUPS; g++)
             conclude(s, &s->groups[g]);
         if (cg_poll(s->worker, s->groups[0].runs[0], cycles))
             return;
+    }
+}
+
+/* At the usual sizes the loops over the states cost as much as their work, unless unrolled. */
+static void run_lanes(stepper *s)
+{
+    switch (s->n) {
+    case 2: step_lanes(s, 2); break;
+    case 3: step_lanes(s, 3); break;
+    case 4: step_lanes(s, 4); break;
+    default: step_lanes(s, s->n);
     }
 }
 

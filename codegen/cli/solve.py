@@ -1,0 +1,52 @@
+"""`codegen solve`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from typing import Any
+
+from codegen.cli import arguments
+from codegen.cli.tables import print_table, write_csv
+
+
+def register(commands: arguments.Commands) -> None:
+    parser = arguments.model_command(commands, "solve", "simulate a model", run)
+    arguments.add_solver_options(parser)
+    parser.add_argument(
+        "--points",
+        type=arguments.count,
+        metavar="N",
+        help="output times after the start (default: 20 printed, 1000 in a file)",
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    import numpy as np
+
+    from codegen.solvers.inputs import require_memory
+    from codegen.solvers.solving import solve
+
+    model, p = arguments.load_model(options)
+    points = options.points or 1000
+    require_memory(points * 12 * (1 + len(model.system.state_names)), "the table")
+    times = np.linspace(0, options.until, points + 1)
+    solution = solve(model.compiled, times, p=p, **arguments.solver_options(options, model))
+    header, rows = ["t", *solution.state_names], np.vstack([times, solution.y]).T
+    if options.csv:
+        write_csv(options.csv, header, rows.tolist())
+    else:
+        print_table(header, rows[:: 1 if options.points else 50].tolist())
+    events: list[list[Any]] = [
+        [name, t, *state]
+        for name, found in solution.events.items()
+        for t, state in zip(found.t, found.y.T, strict=True)
+    ]
+    if events:
+        print()
+        print_table(["event", *header], sorted(events, key=lambda row: abs(row[1])))
+    note = f"{solution.steps:,} steps of {solution.method}"
+    if solution.error is not None and np.isfinite(solution.error):
+        note += f", step {solution.step:.3g}, error about {solution.error:.1e}"
+    print(note, file=sys.stderr)
+    return 0

@@ -1,0 +1,84 @@
+"""`codegen sweep`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from codegen.cli import arguments
+from codegen.cli.tables import print_table, write_csv
+from codegen.errors import CodegenError, InputError
+
+_STATISTICS = ("minimum", "maximum", "mean", "final")
+
+
+def _axis(text: str) -> tuple[str, float, float, int]:
+    name, (low, high, points) = arguments.named_range(text, "name=low:high:count", 3)
+    return name, arguments.number(low), arguments.number(high), arguments.count(points)
+
+
+def register(commands: arguments.Commands) -> None:
+    parser = arguments.model_command(commands, "sweep", "simulate over a parameter grid", run)
+    add = parser.add_argument
+    add("--vary", type=_axis, action="append", required=True, metavar="NAME=LOW:HIGH:COUNT",
+        help="an axis of the grid; may be repeated")  # fmt: skip
+    arguments.add_solver_options(parser)
+    add("--transient", type=arguments.number, metavar="T", help="time to discard (default: half)")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+
+
+def run(options: argparse.Namespace) -> int:
+    import numpy as np
+
+    from codegen.solvers.inputs import require_memory
+    from codegen.solvers.sweeping import sweep
+
+    model, p = arguments.load_model(options)
+    require_memory(4 * sum(axis[-1] for axis in options.vary), "the grid")
+    vary = {name: np.linspace(*spacing) for name, *spacing in options.vary}
+    if len(vary) < len(options.vary):
+        raise InputError("--vary names a parameter twice; give each once")
+    with _executor(options.scheduler) as executor:
+        result = sweep(
+            model.compiled,
+            vary,
+            options.until,
+            p=p,
+            transient=options.transient,
+            executor=executor,
+            **arguments.solver_options(options, model),
+        )
+    header = [*vary, *(f"{state}_{name}" for state in result.state_names for name in _STATISTICS)]
+    columns = [*np.meshgrid(*vary.values(), indexing="ij")]
+    columns += [getattr(result, s)[i] for i in range(len(result.state_names)) for s in _STATISTICS]
+    rows = np.stack([column.ravel() for column in columns], axis=1).tolist()
+    if options.csv:
+        write_csv(options.csv, header, rows)
+    else:
+        print_table(header, rows)
+    failed = result.success.size - result.success.sum()
+    note = f"; {failed:,} failed and are NaN: `codegen solve` on one says why" if failed else ""
+    print(f"{result.success.size:,} runs by {result.method}{note}", file=sys.stderr)
+    return int(not result.success.any())
+
+
+@contextmanager
+def _executor(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise CodegenError(
+            '--scheduler needs Dask; run `pip install "dask[distributed]"`'
+        ) from None
+    try:
+        client = Client(address)
+    except (OSError, ValueError) as error:
+        raise CodegenError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client.get_executor()

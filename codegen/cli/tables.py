@@ -1,0 +1,37 @@
+"""Tables for people on standard output, and as CSV for programs."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from codegen.files import write_output
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Numbers stand to the right and text to the left. Nothing is wrapped or cut."""
+    rows = list(rows)
+    is_text = [any(isinstance(row[k], str) for row in rows) for k in range(len(header))]
+    cells = [[_cell(value) for value in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for line in cells:
+        columns = zip(line, widths, is_text, strict=True)
+        print("  ".join(c.ljust(w) if text else c.rjust(w) for c, w, text in columns).rstrip())
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return "".join(char if char.isprintable() else " " for char in value)
+    return "" if value is None else f"{value:.7g}"
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[float]]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\r\n")
+    # A spreadsheet would run a name that starts like a formula.
+    writer.writerow(f"'{name}" if name.lstrip()[:1] in tuple("=+-@") else name for name in header)
+    writer.writerows(rows)
+    write_output(path, text.getvalue().encode())
