@@ -55,10 +55,11 @@ def direct(m, x0, h, steps, orders, corrections, dx0=0):
     return np.transpose(states)
 
 
-@pytest.mark.parametrize(("method", "corrections"), [("pece", 1), ("trapezoid", 30)])
+@pytest.mark.parametrize(("method", "corrections"), [("pece", 1), ("trapezoid", 60)])
 @pytest.mark.parametrize(
     "orders", [[0.9] * 3, [0.05, 0.5, 1], [1 - 1e-12, 1 + 1e-12, 0.999], [1.2, 1.01, 0.7]]
 )
+@pytest.mark.filterwarnings("ignore:halving the step")
 def test_agrees_with_the_direct_sum(method, corrections, orders):
     m, steps, dx0 = compiled("harvested_stages"), 3001, np.array([0.01, 0.002, 0.003])
     expected = direct(m, m.initial, 0.05, steps, np.array(orders), corrections, dx0)
