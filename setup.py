@@ -1,4 +1,4 @@
-"""Builds the solvers extension. Everything else is declared in pyproject.toml."""
+"""Builds the extensions of the solvers and of the analysis. Everything else is declared in pyproject.toml."""
 
 import os
 import platform
@@ -37,7 +37,7 @@ class BuildWithWidths(build_ext):
                 include_dirs=INCLUDE,
                 extra_postargs=[*FLAGS, *width, *defines],
             )[0]
-            for w, width in enumerate(WIDTHS)
+            for w, width in enumerate(WIDTHS if extension.name == solvers.name else [])
             for k, (source, defines) in enumerate(PER_WIDTH)
         ]
         super().build_extension(extension)
@@ -57,7 +57,16 @@ solvers = Extension(
     libraries=["m"],
 )
 
+intervals = Extension(
+    "codegen.analysis._intervals",
+    ["codegen/analysis/_intervals.pyx", *sorted(glob("codegen/analysis/native/*.c"))],
+    depends=glob("codegen/analysis/native/*.h"),
+    include_dirs=["codegen/runtime", "codegen/analysis/native"],
+    extra_compile_args=[*FLAGS, "-ffp-contract=off"],  # each rounding is accounted for
+    libraries=["m"],
+)
+
 setup(
-    ext_modules=cythonize([solvers], build_dir="build/cython", quiet=True),
+    ext_modules=cythonize([solvers, intervals], build_dir="build/cython", quiet=True),
     cmdclass={"build_ext": BuildWithWidths},
 )

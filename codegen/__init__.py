@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from codegen.errors import CodegenError
 
 if TYPE_CHECKING:
+    from codegen.analysis.bifurcations import bifurcations
+    from codegen.analysis.equilibria import equilibria
     from codegen.builder.cache import build
     from codegen.solvers.lyapunov import lyapunov_exponents
     from codegen.solvers.solving import solve
@@ -16,10 +18,12 @@ if TYPE_CHECKING:
     from codegen.spec.loading import load
     from codegen.spec.model import Model
 
-__all__ = ["CodegenError", "Model", "build", "load", "lyapunov_exponents", "solve", "sweep"]
+__all__ = ["CodegenError", "Model", "bifurcations", "build", "equilibria", "load", "lyapunov_exponents", "solve", "sweep"]
 
 _HOMES = {
     "Model": "spec.model",
+    "bifurcations": "analysis.bifurcations",
+    "equilibria": "analysis.equilibria",
     "build": "builder.cache",
     "load": "spec.loading",
     "lyapunov_exponents": "solvers.lyapunov",

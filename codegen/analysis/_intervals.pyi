@@ -1,0 +1,14 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+MOST_VARIABLES: int
+
+def operation_code(name: str) -> int: ...
+
+class Machine:
+    def __init__(self, program: Any, given: NDArray[Any]) -> None: ...
+    def enclose(self, box: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]: ...
+    def search(
+        self, box: NDArray[Any], active: bytes, nonzero: bytes, budget: int
+    ) -> tuple[NDArray[Any], NDArray[Any], bool, int]: ...

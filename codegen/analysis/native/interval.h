@@ -1,0 +1,86 @@
+/* Interval arithmetic with outward rounding. An exact zero stays exact, which is how a face of the
+   orthant is recognised. An empty interval, a value that is undefined throughout, is NaN. */
+#ifndef CG_INTERVAL_H
+#define CG_INTERVAL_H
+
+#include <float.h>
+#include <math.h>
+
+typedef struct {
+    double lo, hi;
+} interval;
+
+#define EMPTY ((interval){NAN, NAN})
+#define WHOLE ((interval){-INFINITY, INFINITY})
+#define UNDERFLOW 1e-300
+
+static inline double least(double a, double b) { return a < b ? a : b; }
+static inline double most(double a, double b) { return a > b ? a : b; }
+
+static inline interval exactly(double value) { return (interval){value, value}; }
+static inline int is_empty(interval a) { return !(a.lo <= a.hi); }
+static inline int is_zero(interval a) { return a.lo == 0 && a.hi == 0; }
+static inline int holds(interval a, double value) { return a.lo <= value && value <= a.hi; }
+static inline double width(interval a) { return a.hi - a.lo; }
+static inline double middle(interval a) { return 0.5 * a.lo + 0.5 * a.hi; }
+static inline double size(interval a) { return most(-a.lo, a.hi); }
+static inline interval negated(interval a) { return (interval){-a.hi, -a.lo}; }
+
+static inline interval meet(interval a, interval b)
+{
+    const interval both = {most(a.lo, b.lo), least(a.hi, b.hi)};
+    return is_empty(a) || is_empty(both) ? EMPTY : both;
+}
+
+static inline interval hull(interval a, interval b)
+{
+    return is_empty(a) ? b : is_empty(b) ? a : (interval){least(a.lo, b.lo), most(a.hi, b.hi)};
+}
+
+/* Move both ends out by at least `ulps` units in the last place. An end that overflowed towards the
+   inside comes back to the largest double. */
+static inline interval widened(double lo, double hi, double ulps)
+{
+    lo = least(DBL_MAX, lo);
+    hi = most(-DBL_MAX, hi);
+    return (interval){lo - fabs(lo) * (ulps * DBL_EPSILON), hi + fabs(hi) * (ulps * DBL_EPSILON)};
+}
+
+static inline interval sum(interval a, interval b) { return widened(a.lo + b.lo, a.hi + b.hi, 1); }
+static inline interval difference(interval a, interval b) { return sum(a, negated(b)); }
+
+/* Cover what underflow may have lost, without giving up a sign that is known. */
+static inline interval signed_by(interval result, interval a, interval b)
+{
+    if (fabs(result.lo) < UNDERFLOW)
+        result.lo = (a.lo >= 0 && b.lo >= 0) || (a.hi <= 0 && b.hi <= 0) ? 0 : -2 * UNDERFLOW;
+    if (fabs(result.hi) < UNDERFLOW)
+        result.hi = (a.lo >= 0 && b.hi <= 0) || (a.hi <= 0 && b.lo >= 0) ? 0 : 2 * UNDERFLOW;
+    return result;
+}
+
+static inline double times(double a, double b) { return a == 0 || b == 0 ? 0 : a * b; }
+
+static inline interval product(interval a, interval b)
+{
+    if (is_empty(a) || is_empty(b))
+        return EMPTY;
+    const double p = times(a.lo, b.lo), s = times(a.hi, b.hi);
+    if (a.lo >= 0 && b.lo >= 0)
+        return signed_by(widened(p, s, 1), a, b);
+    const double q = times(a.lo, b.hi), r = times(a.hi, b.lo);
+    return signed_by(widened(least(least(p, q), least(r, s)), most(most(p, q), most(r, s)), 1), a, b);
+}
+
+/* Over the part of `b` that is not 0. */
+static inline interval quotient(interval a, interval b)
+{
+    if (is_empty(b) || is_zero(b))
+        return EMPTY;
+    if (b.lo < 0 && b.hi > 0)
+        return product(a, WHOLE);
+    const interval inverse = widened(b.hi ? 1 / b.hi : -INFINITY, b.lo ? 1 / b.lo : INFINITY, 1);
+    return product(a, signed_by(inverse, b, exactly(1)));
+}
+
+#endif

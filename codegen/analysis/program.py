@@ -1,0 +1,118 @@
+"""A square system of equations from the graph, as the interval code takes it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from codegen.analysis._intervals import Machine, operation_code
+from codegen.graph.derivatives import gradients
+from codegen.graph.nodes import STATE, Node, walk
+from codegen.solvers.prepared import Array
+
+
+@dataclass(frozen=True)
+class Found:
+    """Boxes are (count, n, 2)."""
+
+    proved: Array  # each holds exactly one root
+    undecided: Array
+    finished: bool  # no root lies outside these
+    work: int  # operations spent, roughly
+
+
+class Program:
+    """Equations in the graph's states. `factors[i]` are states taken out of equation i: where one
+    of them is 0 the equation holds, and elsewhere what is left of it must."""
+
+    def __init__(self, equations: Sequence[Node], factors: Sequence[frozenset[int]]) -> None:
+        graph, n = equations[0].graph, len(equations)
+        rows = gradients(equations, [graph.input("x", i) for i in range(n)])
+        slopes = [row.get(j, graph.zero) for row in rows for j in range(n)]
+        of_equations = set(walk(equations))
+
+        def run_of(node: Node) -> int:
+            if node.depends & STATE:
+                return 2 if node in of_equations else 3
+            return 1 if node.args else 0
+
+        nodes = sorted(walk([*equations, *slopes]), key=run_of)
+        place = {node: k for k, node in enumerate(nodes)}
+        codes = {op: operation_code(op) for op in {node.op for node in nodes}}
+
+        def operation(node: Node) -> list[int]:
+            arguments = [place[arg] for arg in node.args] or [node.index]
+            return [codes[node.op], *(arguments + arguments[:1] * 2)[:3]]
+
+        self.size, self.factors = n, factors
+        self.operations = np.array([operation(node) for node in nodes], np.int32)
+        self.outputs = np.array([place[node] for node in (*equations, *slopes)], np.int32)
+        runs = np.bincount([run_of(node) for node in nodes], minlength=3).cumsum()
+        self.given, self.steady, self.equations = map(int, runs[:3])
+        given = nodes[: self.given]
+        self._constants = np.array([1.0 if node.op == "true" else node.value for node in given])
+        self._parameter_places = [k for k, node in enumerate(given) if node.op == "p"]
+        self._parameters = [node.index for node in given if node.op == "p"]
+
+    def machine(self, p: Array) -> Machine:
+        values = self._constants.copy()
+        values[self._parameter_places] = p[self._parameters]
+        # A number like 0.1 stands for the decimal, which lies between its two neighbours.
+        with np.errstate(all="ignore"):
+            is_rounded = (values * 2.0**20 % 1 > 0) | (abs(values) > 2.0**53) & np.isfinite(values)
+        neighbours = np.nextafter(values[:, None], [-np.inf, np.inf])
+        return Machine(self, np.where(is_rounded[:, None], neighbours, values[:, None]))
+
+    def faces(self, box: Array) -> Iterator[tuple[int, ...]]:
+        """Each choice of factors that are 0, the smallest faces first."""
+        possible = [i for i in sorted(set().union(*self.factors)) if box[i, 0] <= 0 <= box[i, 1]]
+        for choice in product((True, False), repeat=len(possible)):
+            yield tuple(i for i, is_zero in zip(possible, choice, strict=True) if is_zero)
+
+    def search(self, machine: Machine, box: Array, zeros: tuple[int, ...], work: int) -> Found:
+        """The roots on one face, within about `work` operations."""
+        face = box.copy()
+        face[list(zeros)] = 0
+        active = bytes(factors.isdisjoint(zeros) for factors in self.factors)
+        others = set().union(*self.factors).difference(zeros)
+        nonzero = bytes(i in others for i in range(self.size))
+        cost = len(self.operations) + 2 * self.equations + self.size**3
+        budget = max(work // cost, 20)
+        proved, undecided, finished, left = machine.search(face, active, nonzero, budget)
+        return Found(proved, undecided, finished, (budget - left) * cost)
+
+
+def without_factors(equation: Node, candidates: Sequence[int]) -> tuple[Node, frozenset[int]]:
+    """What is left of an equation once the states that divide it are taken out, and which did.
+
+    Where two faces meet, as at an invasion threshold, the whole equation has a double root. Its
+    two parts each have a simple one.
+    """
+    taken = set()
+    for index in candidates:
+        while not equation.equals(0) and (rest := _divided(equation, index)) is not None:
+            equation = rest
+            taken.add(index)
+    return equation, frozenset(taken)
+
+
+def _divided(root: Node, index: int) -> Node | None:
+    graph = root.graph
+    quotients: dict[Node, Node] = {graph.input("x", index): graph.one, graph.zero: graph.zero}
+    for node in walk([root]):
+        args = node.args
+        parts = [quotients.get(arg) for arg in args]
+        if node.op in ("add", "sub", "neg") and all(parts):
+            quotients[node] = graph.apply(node.op, *(quotients[arg] for arg in args))
+        elif node.op in ("mul", "div") and parts[0]:
+            quotients[node] = parts[0].call(node.op, args[1])
+        elif node.op == "mul" and parts[1]:
+            quotients[node] = args[0] * parts[1]
+        elif node.op == "pow" and parts[0] and args[1].op == "const" and args[1].value >= 1:
+            quotients[node] = parts[0] * args[0] ** (args[1] - 1)
+        elif node.op == "select" and parts[1] and parts[2]:
+            quotients[node] = args[0].call("select", parts[1], parts[2])
+    return quotients.get(root)

@@ -1,0 +1,241 @@
+"""Every root of a steady-state problem: proved with intervals where that works, sought where not."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from codegen.analysis import newton
+from codegen.analysis._intervals import Machine
+from codegen.analysis.program import Program, without_factors
+from codegen.analysis.steady import Steady
+from codegen.graph.functions import lower
+from codegen.graph.nodes import Node
+from codegen.graph.system import System
+from codegen.solvers.prepared import Array, Prepared
+
+MOST_STATES_PROVED = 20
+_MOST_FACTORS = 10  # each doubles the number of faces
+FULL_EFFORT = 100_000_000  # interval operations: a second or two
+_MOST_CLUSTERS = 100
+
+
+@dataclass
+class Root:
+    state: Array
+    radius: Array  # within which the true root lies
+    proved: bool
+    isolated: bool = True
+    smooth: bool = True
+
+
+@dataclass
+class Roots:
+    found: list[Root] = field(default_factory=list)
+    complete: bool = True
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # notes that must not be overlooked
+    work: int = 0
+
+    def doubt(self, note: str, loudly: bool = False) -> None:
+        self.complete = False
+        if note not in self.notes:
+            self.notes.append(note)
+            self.warnings += [note] * loudly
+
+
+def steady_equations(model: Prepared, totals: int, pattern: bytes) -> list[Node]:
+    """The equations, with one that each total makes redundant replaced by that total. The weights
+    and then the values follow the parameters. `pattern` marks the weights that are not 0."""
+    system = System.from_json(model.compiled._definition)  # a graph of its own, for thread safety
+    equations, states = lower(system.equations), system.inputs("x")
+    n, first = len(states), len(system.parameter_names)
+    used = np.frombuffer(pattern, bool).reshape(totals, n)
+    for k, row in enumerate(used):
+        # In echelon form each total has states of its own. Keep equations that can be factored.
+        own = np.flatnonzero(row & (used.sum(axis=0) == 1))
+        replaced = min(own, key=lambda i: bool(without_factors(equations[i], [i])[1]))
+        weighted = [system.graph.input("p", first + k * n + j) * states[j] for j in np.flatnonzero(row).tolist()]
+        equations[replaced] = system.graph.sum(weighted) - system.graph.input("p", first + totals * n + k)
+    return equations
+
+
+def with_totals(problem: Steady, p: Array) -> Array:
+    return np.concatenate([p, problem.totals.weights.ravel(), problem.totals.values])
+
+
+def totals_key(problem: Steady) -> tuple[int, bytes]:
+    return len(problem.totals.weights), (problem.totals.weights != 0).tobytes()
+
+
+@lru_cache(maxsize=64)
+def _program(model: Prepared, totals: int, pattern: bytes) -> Program:
+    equations = steady_equations(model, totals, pattern)
+    factored = [without_factors(equation, range(len(equations))) for equation in equations]
+    if len(frozenset().union(*(factors for _, factors in factored))) > _MOST_FACTORS:
+        factored = [(equation, frozenset()) for equation in equations]
+    return Program([rest for rest, _ in factored], [factors for _, factors in factored])
+
+
+def find_roots(problem: Steady, p: Array, effort: int = FULL_EFFORT) -> Roots:
+    roots = Roots()
+    with np.errstate(all="ignore"):
+        if len(problem.box) > MOST_STATES_PROVED:
+            roots.doubt(
+                f"above {MOST_STATES_PROVED} states equilibria are sought from many starts, with "
+                "no proof, so some may be missing",
+                loudly=True,
+            )
+            _add_from_starts(problem, p, roots, None, effort)
+        else:
+            _prove(problem, p, roots, effort)
+    return roots
+
+
+@dataclass(frozen=True)
+class _Judge:
+    """What intervals can say of a point that was found without them."""
+
+    program: Program
+    machine: Machine
+    box: Array
+
+    def _around(self, x: Array, radius: Array) -> tuple[Array, Array]:
+        box = np.clip(x[:, None] + radius[:, None] * [-1, 1], self.box[:, :1], self.box[:, 1:])
+        return self.machine.enclose(box)
+
+    def vanishes(self, x: Array) -> bool:
+        ranges, rough = self._around(x, 1e-14 * abs(x))
+        return all(
+            any(x[j] == 0 for j in factors) or (not rough[i] and ranges[i, 0] <= 0 <= ranges[i, 1])
+            for i, factors in enumerate(self.program.factors)
+        )
+
+    def is_smooth(self, x: Array) -> bool:
+        """An equation with a factor that is 0 is as smooth as its rest is continuous."""
+        _, rough = self._around(x, 1e-13 * abs(x) + 1e-200)
+        return not rough[: len(x)].any()
+
+
+def _prove(problem: Steady, p: Array, roots: Roots, effort: int) -> None:
+    program = _program(problem.model, *totals_key(problem))
+    machine = program.machine(with_totals(problem, p))
+    judge = _Judge(program, machine, problem.box)
+    faces, finished, undecided = list(program.faces(problem.box)), True, []
+    for k, zeros in enumerate(faces):
+        share = (effort - roots.work) // min(len(faces) - k, 3)
+        found = program.search(machine, problem.box, zeros, share)
+        roots.work += found.work
+        finished &= found.finished
+        undecided += _clusters(found.undecided)
+        _add_proved(problem, p, roots, found.proved, zeros, program)
+    for cluster in undecided[:_MOST_CLUSTERS]:
+        _add_undecided(problem, p, roots, cluster, judge)
+    if not finished or len(undecided) > _MOST_CLUSTERS:
+        _add_from_starts(problem, p, roots, judge, effort)
+        if all(root.isolated for root in roots.found):
+            roots.doubt(
+                "the search ran out of budget, so some equilibria may be missing; narrower bounds "
+                "may let it finish",
+                loudly=True,
+            )
+    for root in roots.found:
+        root.smooth = judge.is_smooth(root.state)
+
+
+def _add_proved(
+    problem: Steady, p: Array, roots: Roots, boxes: Array, zeros: tuple[int, ...], program: Program
+) -> None:
+    factors = sorted(frozenset().union(*program.factors).difference(zeros))
+    for low, high in boxes.transpose(0, 2, 1):
+        spans_zero = (low <= 0) & (high >= 0)
+        x = np.clip(np.where(spans_zero, 0, (low + high) / 2), *problem.box.T)
+        if (high < problem.box[:, 0]).any() or (low > problem.box[:, 1]).any():
+            continue
+        if not np.isfinite(problem.residual(x, p)).all():
+            roots.notes.append(f"{problem.describe(x)} is left out: the equations are undefined there")
+            continue
+        root = Root(x, high - low, proved=True)
+        if (spans_zero & (low < high))[factors].any():
+            root.proved = False
+            roots.doubt(_multiple(problem, x))
+        _add(roots, root)
+
+
+def _multiple(problem: Steady, x: Array) -> str:
+    return (
+        f"{problem.describe(x)} is a multiple or non-smooth root, as far as rounding can tell; "
+        "it is listed once, without proof"
+    )
+
+
+def _add(roots: Roots, root: Root) -> None:
+    """Unless it is there already. Of two versions the proved one is kept, or that with more zeros."""
+    if roots.found:
+        states = np.array([known.state for known in roots.found])
+        radii = np.array([known.radius for known in roots.found])
+        for k in np.flatnonzero((abs(states - root.state) <= radii + root.radius).all(axis=1))[:1]:
+            known = roots.found[k]
+            best = max(known, root, key=lambda r: (r.proved, (r.state == 0).sum()))
+            known.state, known.radius = best.state, np.maximum(known.radius, root.radius)
+            return
+    roots.found.append(root)
+
+
+def _clusters(boxes: Array) -> list[Array]:
+    """The hulls of boxes that lie close together."""
+    hulls = np.empty((0, *boxes.shape[1:]))
+    for box in boxes:
+        margin = 2 * np.ptp(box, axis=1) + 1e-6 * abs(box).max(axis=1)
+        near = ((hulls[..., 0] <= box[:, 1] + margin) & (hulls[..., 1] >= box[:, 0] - margin)).all(axis=1)
+        joined = np.concatenate([hulls[near], box[None]])
+        merged = np.stack([joined[..., 0].min(axis=0), joined[..., 1].max(axis=0)], axis=-1)
+        hulls = np.concatenate([hulls[~near], merged[None]])
+    return list(hulls)
+
+
+def _add_undecided(problem: Steady, p: Array, roots: Roots, cluster: Array, judge: _Judge) -> None:
+    low, high = cluster.T
+    width = high - low
+    centre = np.where(width > 1, np.clip(1, low, high), (low + high) / 2)
+    radius = 3 * width + 1e-7 * abs(centre)
+    for start in (np.where((low <= width) & (high >= -width), 0, centre), centre):
+        x = newton.polished(problem, p, start)
+        candidates = [start] if x is None else [newton.sharpened(problem, p, x), x, start]
+        for x in candidates:
+            is_near = (abs(x - centre) <= radius).all() and problem.contains(x)
+            is_defined = np.isfinite(problem.residual(x, p)).all()
+            if is_near and is_defined and (judge.vanishes(x) or newton.is_root(problem, p, x)):
+                if _add_unproved(problem, p, roots, Root(x, radius, proved=False)):
+                    roots.doubt(_multiple(problem, x))
+                return
+    roots.doubt(
+        f"nothing could be proved near {problem.describe(np.where(abs(centre) < 1e-30, 0, centre))}"
+        ", where the equations jump or are singular; no equilibrium was found there"
+    )
+
+
+def _add_unproved(problem: Steady, p: Array, roots: Roots, root: Root) -> bool:
+    """Returns whether the root is isolated. Of those that are not, one stands for all."""
+    if not newton.has_neighbours(problem, p, root.state):
+        _add(roots, root)
+        return True
+    if all(known.isolated for known in roots.found):
+        roots.found.append(Root(root.state, 1e-7 * abs(root.state), proved=False, isolated=False))
+        roots.doubt(
+            "the equilibria are not isolated: a line or surface of them passes through "
+            f"{problem.describe(root.state)}, which is listed for them all",
+            loudly=True,
+        )
+    return False
+
+
+def _add_from_starts(
+    problem: Steady, p: Array, roots: Roots, judge: _Judge | None, effort: int
+) -> None:
+    for x in newton.from_many_starts(problem, p, effort / FULL_EFFORT):
+        is_new = not any((abs(x - r.state) <= r.radius + 1e-6 * abs(x)).all() for r in roots.found)
+        if is_new and (judge is None or judge.vanishes(x)):
+            _add_unproved(problem, p, roots, Root(x, 1e-12 * abs(x), proved=False))
