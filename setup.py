@@ -1,4 +1,4 @@
-"""Builds the extensions of the solvers and of the analysis. Everything else is declared in pyproject.toml."""
+"""Builds the solvers and intervals extensions. The rest is declared in pyproject.toml."""
 
 import os
 import platform

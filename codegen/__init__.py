@@ -18,7 +18,17 @@ if TYPE_CHECKING:
     from codegen.spec.loading import load
     from codegen.spec.model import Model
 
-__all__ = ["CodegenError", "Model", "bifurcations", "build", "equilibria", "load", "lyapunov_exponents", "solve", "sweep"]
+__all__ = [
+    "CodegenError",
+    "Model",
+    "bifurcations",
+    "build",
+    "equilibria",
+    "load",
+    "lyapunov_exponents",
+    "solve",
+    "sweep",
+]
 
 _HOMES = {
     "Model": "spec.model",

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, overload
 
 import numpy as np
@@ -17,8 +18,8 @@ from codegen.errors import AccuracyWarning
 from codegen.solvers import inputs
 from codegen.solvers.prepared import Array, prepare
 
-# Each state and parameter is moved by rounding, in these patterns, to see what that does.
-_SHAKES = np.sign(np.cos(np.outer(np.arange(1, 4), np.arange(64)) ** 2))
+# Each state and parameter is moved by rounding, in three patterns, to see what that does.
+_SHAKES = np.random.default_rng(0).choice([-1.0, 1.0], (64, 4)) * [0, 1, 1, 1]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,58 +98,76 @@ def equilibria(
     roots = find_roots(problem, values)
     for note in roots.warnings:
         warnings.warn(note, AccuracyWarning, stacklevel=2)
-    # Coordinates that are equal but for rounding must not decide the order.
-    found = sorted(roots.found, key=lambda root: [float(f"{value:.9e}") for value in root.state])
     with np.errstate(all="ignore"):
-        items = tuple(_classified(problem, values, orders, root) for root in found)
+        items = tuple(_classified(problem, values, orders, _sorted(roots.found)))
     notes = (*problem.notes, *roots.notes)
-    return Equilibria(items, prepared.compiled.state_names, problem.named_box(), roots.complete, notes)
+    return Equilibria(
+        items, prepared.compiled.state_names, problem.named_box(), roots.complete, notes
+    )
 
 
-def _classified(problem: Steady, p: Array, orders: Array, root: Root) -> Equilibrium:
-    compiled, x, n = problem.model.compiled, root.state, len(root.state)
-    shakes = np.vstack([np.zeros(n + len(p)), _SHAKES[:, np.arange(n + len(p)) % 64]]).T
-    reach = np.where(x != 0, np.maximum(root.radius, 16 * EPSILON * abs(x)), 0)
+def _sorted(roots: list[Root]) -> list[Root]:
+    """Coordinates that differ by rounding are made equal, so that it does not decide the order."""
+    for i in range(len(roots[0].state) if roots else 0):
+        for lower, upper in pairwise(sorted(roots, key=lambda root: root.state[i])):
+            if upper.state[i] - lower.state[i] <= 16 * EPSILON * abs(lower.state[i]):
+                upper.state[i] = lower.state[i]
+    return sorted(roots, key=lambda root: root.state.tolist())
+
+
+def _classified(
+    problem: Steady, p: Array, orders: Array, roots: list[Root]
+) -> Iterator[Equilibrium]:
+    if not roots:
+        return
+    compiled, n = problem.model.compiled, len(orders)
+    x, radius = np.array([(root.state, root.radius) for root in roots]).transpose(1, 2, 0)
+    shakes = _SHAKES[np.arange(n + len(p)) % len(_SHAKES), :, None]
+    reach = np.where(x != 0, np.maximum(radius, 16 * EPSILON * abs(x)), 0)
     states = x[:, None] + reach[:, None] * shakes[:n]
-    parameters = p[:, None] * (1 + 16 * EPSILON * shakes[n:] * (p != p.round())[:, None])
-    whole = compiled.jacobian(0.0, states, parameters).transpose(2, 0, 1)
-    spectra = stability.eigenvalues_of(problem.totals.restricted(whole))
-    eigenvalues = spectra[0]
+    shaken = p[:, None, None] + (16 * EPSILON * p * (p != p.round()))[:, None, None] * shakes[n:]
+    whole = compiled.jacobian(0.0, states, shaken).transpose(2, 3, 0, 1)
+    spectra = stability.eigenvalues_of(problem.totals.restricted(whole))  # (shake, root, k)
+    floor = 8 * EPSILON * abs(spectra[0]).max(axis=1, initial=0, keepdims=True)
 
     def beyond_doubt(values: Array) -> Array:
-        """The first row's values, with those that shaking could have made set to 0."""
-        values = np.sort(values, axis=1)
-        doubt = 2 * np.nan_to_num(abs(values - values[0])).max(axis=0)
-        floor = 8 * EPSILON * abs(eigenvalues).max(initial=0)
+        """The unshaken values, with those that shaking could have made set to 0."""
+        values = np.sort(values)
+        doubt = 2 * np.fmax.reduce(abs(values - values[0]))
         return np.where(abs(values[0]) > doubt + floor, values[0], 0)
 
-    is_singular = not beyond_doubt(abs(spectra)).all() or not root.isolated
-    critical: float | None = None
-    if (orders == orders[0]).all():
-        margins = beyond_doubt(stability.margins(spectra, orders[0]))
-        unstable = int((margins > 0).sum()) if margins.all() and not is_singular else None
-        critical = 0.0 if is_singular else stability.critical_order(eigenvalues)
-    elif is_singular or np.isnan(eigenvalues).any():
-        unstable = None
-    else:
-        # Shifting the totals' own zero eigenvalues to the left changes no other root.
-        weights = problem.totals.weights
-        unstable = stability.unstable_roots(whole[0] - weights.T @ weights, orders)
+    is_regular = [all(row) for row in beyond_doubt(abs(spectra)).tolist()]
+    is_finite = np.isfinite(spectra[0].sum(axis=1)).tolist()
+    is_spiral = (abs(spectra[0].imag) > 1e-7 * abs(spectra[0])).sum(axis=1).tolist()
+    margins = beyond_doubt(stability.margins(spectra, orders[0])).tolist()
+    critical_orders = stability.critical_order(spectra[0]).tolist()
+    has_one_order, size = len(set(orders.tolist())) == 1, spectra.shape[-1]
+    # Each total multiplies the polynomial by lambda, which leaves the leading minors as they are.
+    minors = compiled.hurwitz(0.0, x, p)[:size].T.copy()
 
-    if not root.smooth or np.isnan(eigenvalues).any():
-        kind, critical = "non-smooth", None
-    elif unstable is None:
-        kind = "non-hyperbolic"
-    elif 0 < unstable < len(eigenvalues):
-        kind = "saddle"
-    else:
-        kind = "focus" if (abs(eigenvalues.imag) > 1e-7 * abs(eigenvalues)).any() else "node"
-    is_stable = unstable == 0 and kind != "non-smooth"
-    minors = _hurwitz(problem, p, x, len(eigenvalues))
-    return Equilibrium(x, eigenvalues, is_stable, kind, minors, critical, root.isolated)
+    for k, root in enumerate(roots):
+        unstable, critical = None, None
+        if not root.smooth or not is_finite[k]:
+            kind = "non-smooth"
+        elif not is_regular[k] or not root.isolated:
+            kind, critical = "non-hyperbolic", 0.0 if has_one_order else None
+        else:
+            if has_one_order:
+                unstable = sum(m > 0 for m in margins[k]) if all(margins[k]) else None
+                critical = critical_orders[k]
+            else:
+                # Shifting the totals' own zero eigenvalues to the left changes no other root.
+                weights = problem.totals.weights
+                unstable = stability.unstable_roots(whole[0, k] - weights.T @ weights, orders)
+            kind = _kind(unstable, size, is_spiral[k] > 0)
+        yield Equilibrium(
+            root.state, spectra[0, k], unstable == 0, kind, minors[k], critical, root.isolated
+        )
 
 
-def _hurwitz(problem: Steady, p: Array, x: Array, degree: int) -> Array:
-    """Each total multiplies the polynomial by lambda, which leaves the leading minors as they are."""
-    minors: Array = problem.model.compiled.hurwitz(0.0, x, p)[:degree].copy()
-    return minors
+def _kind(unstable: int | None, size: int, is_spiral: bool) -> str:
+    if unstable is None:
+        return "non-hyperbolic"
+    if 0 < unstable < size:
+        return "saddle"
+    return "focus" if is_spiral else "node"

@@ -21,17 +21,19 @@ def _step(matrix: Array, residual: Array, scale: Array) -> Array | None:
     return step
 
 
-def polished(problem: Steady, p: Array, start: Array) -> Array | None:
-    """Gauss-Newton. It converges to a multiple root or a curve of roots too, if slowly."""
-    x, free = start.copy(), start != 0
-    scale = abs(x[free])
-    for _ in range(100 if free.any() else 0):
+def polished(problem: Steady, p: Array, start: Array, held: int | None = None) -> Array | None:
+    """Gauss-Newton. It converges to a multiple root too, if slowly. State `held` does not move."""
+    x, free = start.copy(), (start != 0) & (np.arange(len(start)) != held)
+    scale, before = abs(x[free]), np.inf
+    for iteration in range(100 if free.any() else 0):
         step = _step(problem.jacobian(x, p)[:, free], problem.residual(x, p), scale)
         if step is None:
             return None
         x[free] -= step
-        if (abs(step) <= 1e-15 * np.maximum(abs(x[free]), scale)).all():
+        size = (abs(step) / np.maximum(abs(x[free]), scale)).max()
+        if size <= 1e-15 or (size >= before and (size < 1e-10 or iteration > 20)):
             break
+        before = size
     return x
 
 
@@ -67,6 +69,17 @@ def is_root(problem: Steady, p: Array, x: Array) -> bool:
     return bool((abs(problem.residual(x, p)) <= 1e-13 * terms).all())
 
 
+def is_well_determined(problem: Steady, p: Array, root: Array) -> bool:
+    """Whether rounding fixes the states that are not 0. Far out, where large terms swamp small
+    ones, a residual can vanish with no root near."""
+    free = root != 0
+    matrix = problem.jacobian(root, p)[np.ix_(free, free)] * abs(root[free])
+    if not free.any():
+        return True
+    matrix /= np.maximum(abs(matrix).max(axis=1, keepdims=True), 1e-300)
+    return bool(np.isfinite(matrix).all() and np.linalg.svd(matrix, compute_uv=False)[-1] > 1e-9)
+
+
 def has_neighbours(problem: Steady, p: Array, root: Array) -> bool:
     """Whether the root lies on a curve of roots: a step along its null direction finds another."""
     scale = np.where(root != 0, abs(root), abs(root).max() or 1.0)
@@ -78,12 +91,17 @@ def has_neighbours(problem: Steady, p: Array, root: Array) -> bool:
     for direction in right[singular_values < 1e-8]:
         for length in (0.02, -0.02):
             shift = length * np.where(abs(direction) > 1e-9, direction, 0)
-            other = polished(problem, p, root + shift * scale)
+            other = polished(problem, p, root + shift * scale, int(abs(shift).argmax()))
             if other is None or not problem.contains(other) or not is_root(problem, p, other):
                 continue
             if 0.005 < abs((other - root) / scale).max() < 0.1:
                 return True
     return False
+
+
+def _is_nearly_root(problem: Steady, p: Array, x: Array) -> bool:
+    terms = (abs(problem.jacobian(x, p)) @ abs(x)).max()
+    return bool(abs(problem.residual(x, p)).max() <= 1e-6 * terms)
 
 
 def from_many_starts(problem: Steady, p: Array, effort: float) -> Iterator[Array]:
@@ -100,7 +118,7 @@ def from_many_starts(problem: Steady, p: Array, effort: float) -> Iterator[Array
         if not is_root(problem, p, x):
             result = root(problem.residual, x, (p,), jac=problem.jacobian, options={"xtol": 1e-11})
             x = result.x
-            if not np.isfinite(x).all() or not (result.success or n <= 40):
+            if not np.isfinite(x).all() or not (result.success or _is_nearly_root(problem, p, x)):
                 continue
         size = max(abs(x).max(), 1e-3 * min(abs(start).max(), 1))
         for guess in (np.where(abs(x) < 1e-9 * size, 0, x), x):

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
+from functools import cache
+from itertools import compress, product
 
 import numpy as np
 
@@ -22,6 +23,13 @@ class Found:
     undecided: Array
     finished: bool  # no root lies outside these
     work: int  # operations spent, roughly
+
+
+@dataclass(frozen=True)
+class Face:
+    free: Array  # (n, 1): the states that are not held at 0
+    active: bytes  # the equations that no zero factor satisfies
+    nonzero: bytes  # the factors that are not 0 here
 
 
 class Program:
@@ -48,6 +56,8 @@ class Program:
             return [codes[node.op], *(arguments + arguments[:1] * 2)[:3]]
 
         self.size, self.factors = n, factors
+        self._factored = sorted(frozenset().union(*factors))
+        self._faces = cache(self._list_faces)
         self.operations = np.array([operation(node) for node in nodes], np.int32)
         self.outputs = np.array([place[node] for node in (*equations, *slopes)], np.int32)
         runs = np.bincount([run_of(node) for node in nodes], minlength=3).cumsum()
@@ -66,22 +76,28 @@ class Program:
         neighbours = np.nextafter(values[:, None], [-np.inf, np.inf])
         return Machine(self, np.where(is_rounded[:, None], neighbours, values[:, None]))
 
-    def faces(self, box: Array) -> Iterator[tuple[int, ...]]:
+    def faces(self, box: Array) -> list[Face]:
         """Each choice of factors that are 0, the smallest faces first."""
-        possible = [i for i in sorted(set().union(*self.factors)) if box[i, 0] <= 0 <= box[i, 1]]
-        for choice in product((True, False), repeat=len(possible)):
-            yield tuple(i for i, is_zero in zip(possible, choice, strict=True) if is_zero)
+        return self._faces(tuple(i for i in self._factored if box[i, 0] <= 0 <= box[i, 1]))
 
-    def search(self, machine: Machine, box: Array, zeros: tuple[int, ...], work: int) -> Found:
+    def _list_faces(self, possible: tuple[int, ...]) -> list[Face]:
+        faces = []
+        for choice in product((True, False), repeat=len(possible)):
+            zeros = set(compress(possible, choice))
+            active = bytes(factors.isdisjoint(zeros) for factors in self.factors)
+            nonzero = bytes(i in self._factored and i not in zeros for i in range(self.size))
+            faces.append(
+                Face(np.array([[i not in zeros] for i in range(self.size)]), active, nonzero)
+            )
+        return faces
+
+    def search(self, machine: Machine, box: Array, face: Face, work: int) -> Found:
         """The roots on one face, within about `work` operations."""
-        face = box.copy()
-        face[list(zeros)] = 0
-        active = bytes(factors.isdisjoint(zeros) for factors in self.factors)
-        others = set().union(*self.factors).difference(zeros)
-        nonzero = bytes(i in others for i in range(self.size))
         cost = len(self.operations) + 2 * self.equations + self.size**3
         budget = max(work // cost, 20)
-        proved, undecided, finished, left = machine.search(face, active, nonzero, budget)
+        proved, undecided, finished, left = machine.search(
+            box * face.free + 0.0, face.active, face.nonzero, budget
+        )
         return Found(proved, undecided, finished, (budget - left) * cost)
 
 

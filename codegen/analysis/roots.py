@@ -1,7 +1,8 @@
-"""Every root of a steady-state problem: proved with intervals where that works, sought where not."""
+"""Every root of a steady-state problem: proved with intervals if possible, else sought."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from codegen.analysis import newton
 from codegen.analysis._intervals import Machine
-from codegen.analysis.program import Program, without_factors
+from codegen.analysis.program import Face, Program, without_factors
 from codegen.analysis.steady import Steady
 from codegen.graph.functions import lower
 from codegen.graph.nodes import Node
@@ -18,7 +19,7 @@ from codegen.solvers.prepared import Array, Prepared
 
 MOST_STATES_PROVED = 20
 _MOST_FACTORS = 10  # each doubles the number of faces
-FULL_EFFORT = 100_000_000  # interval operations: a second or two
+FULL_EFFORT = 50_000_000  # interval operations: a second or two
 _MOST_CLUSTERS = 100
 
 
@@ -29,6 +30,11 @@ class Root:
     proved: bool
     isolated: bool = True
     smooth: bool = True
+
+    def __post_init__(self) -> None:
+        # Plain floats by which most pairs of roots are told apart quickly.
+        self.total, self.reach = sum(self.state.tolist()), sum(self.radius.tolist())
+        self.reach += 1e-15 * sum(map(abs, self.state.tolist()))
 
 
 @dataclass
@@ -56,9 +62,14 @@ def steady_equations(model: Prepared, totals: int, pattern: bytes) -> list[Node]
     for k, row in enumerate(used):
         # In echelon form each total has states of its own. Keep equations that can be factored.
         own = np.flatnonzero(row & (used.sum(axis=0) == 1))
-        replaced = min(own, key=lambda i: bool(without_factors(equations[i], [i])[1]))
-        weighted = [system.graph.input("p", first + k * n + j) * states[j] for j in np.flatnonzero(row).tolist()]
-        equations[replaced] = system.graph.sum(weighted) - system.graph.input("p", first + totals * n + k)
+        replaced = min(own, key=lambda i: bool(without_factors(equations[i], [int(i)])[1]))
+        weighted = [
+            system.graph.input("p", first + k * n + j) * states[j]
+            for j in np.flatnonzero(row).tolist()
+        ]
+        equations[replaced] = system.graph.sum(weighted) - system.graph.input(
+            "p", first + totals * n + k
+        )
     return equations
 
 
@@ -103,7 +114,9 @@ class _Judge:
     box: Array
 
     def _around(self, x: Array, radius: Array) -> tuple[Array, Array]:
-        box = np.clip(x[:, None] + radius[:, None] * [-1, 1], self.box[:, :1], self.box[:, 1:])
+        box = np.empty_like(self.box)
+        np.maximum(x - radius, self.box[:, 0], out=box[:, 0])
+        np.minimum(x + radius, self.box[:, 1], out=box[:, 1])
         return self.machine.enclose(box)
 
     def vanishes(self, x: Array) -> bool:
@@ -116,23 +129,25 @@ class _Judge:
     def is_smooth(self, x: Array) -> bool:
         """An equation with a factor that is 0 is as smooth as its rest is continuous."""
         _, rough = self._around(x, 1e-13 * abs(x) + 1e-200)
-        return not rough[: len(x)].any()
+        return not any(rough[: len(x)])
 
 
 def _prove(problem: Steady, p: Array, roots: Roots, effort: int) -> None:
     program = _program(problem.model, *totals_key(problem))
     machine = program.machine(with_totals(problem, p))
     judge = _Judge(program, machine, problem.box)
-    faces, finished, undecided = list(program.faces(problem.box)), True, []
-    for k, zeros in enumerate(faces):
+    faces, finished, undecided = program.faces(problem.box), True, []
+    for k, face in enumerate(faces):
         share = (effort - roots.work) // min(len(faces) - k, 3)
-        found = program.search(machine, problem.box, zeros, share)
+        found = program.search(machine, problem.box, face, share)
         roots.work += found.work
         finished &= found.finished
-        undecided += _clusters(found.undecided)
-        _add_proved(problem, p, roots, found.proved, zeros, program)
-    for cluster in undecided[:_MOST_CLUSTERS]:
-        _add_undecided(problem, p, roots, cluster, judge)
+        if len(found.undecided):
+            undecided += [(cluster, found.finished) for cluster in _clusters(found.undecided)]
+        for box in found.proved.tolist():
+            _add_proved(problem, p, roots, box, face)
+    for cluster, is_alone in undecided[:_MOST_CLUSTERS]:
+        _add_undecided(problem, p, roots, cluster, judge, is_alone)
     if not finished or len(undecided) > _MOST_CLUSTERS:
         _add_from_starts(problem, p, roots, judge, effort)
         if all(root.isolated for root in roots.found):
@@ -141,27 +156,38 @@ def _prove(problem: Steady, p: Array, roots: Roots, effort: int) -> None:
                 "may let it finish",
                 loudly=True,
             )
+    if not all(root.isolated for root in roots.found):
+        # A root that is alone on its face may still lie on the line.
+        roots.found = [
+            root
+            for root in roots.found
+            if not root.isolated or not newton.has_neighbours(problem, p, root.state)
+        ]
     for root in roots.found:
         root.smooth = judge.is_smooth(root.state)
 
 
 def _add_proved(
-    problem: Steady, p: Array, roots: Roots, boxes: Array, zeros: tuple[int, ...], program: Program
+    problem: Steady, p: Array, roots: Roots, box: list[list[float]], face: Face
 ) -> None:
-    factors = sorted(frozenset().union(*program.factors).difference(zeros))
-    for low, high in boxes.transpose(0, 2, 1):
-        spans_zero = (low <= 0) & (high >= 0)
-        x = np.clip(np.where(spans_zero, 0, (low + high) / 2), *problem.box.T)
-        if (high < problem.box[:, 0]).any() or (low > problem.box[:, 1]).any():
-            continue
-        if not np.isfinite(problem.residual(x, p)).all():
-            roots.notes.append(f"{problem.describe(x)} is left out: the equations are undefined there")
-            continue
-        root = Root(x, high - low, proved=True)
-        if (spans_zero & (low < high))[factors].any():
-            root.proved = False
-            roots.doubt(_multiple(problem, x))
+    """In plain floats: at these sizes NumPy's overhead would be most of the whole search."""
+    state, is_on_two_faces = [], False
+    for (low, high), (least, most), is_factor in zip(
+        box, problem.box.tolist(), face.nonzero, strict=True
+    ):
+        if high < least or low > most:
+            return
+        is_on_two_faces |= bool(is_factor) and low <= 0 <= high
+        state.append(min(max(0.0 if low <= 0 <= high else (low + high) / 2, least), most))
+    x = np.array(state)
+    if not math.isfinite(sum(problem.residual(x, p).tolist())):
+        roots.notes.append(f"{problem.describe(x)} is left out: the equations are undefined there")
+        return
+    root = Root(x, np.array([high - low for low, high in box]), proved=not is_on_two_faces)
+    if root.proved:
         _add(roots, root)
+    elif _add_unproved(problem, p, roots, root, is_alone=True):
+        roots.doubt(_multiple(problem, x))
 
 
 def _multiple(problem: Steady, x: Array) -> str:
@@ -172,14 +198,13 @@ def _multiple(problem: Steady, x: Array) -> str:
 
 
 def _add(roots: Roots, root: Root) -> None:
-    """Unless it is there already. Of two versions the proved one is kept, or that with more zeros."""
-    if roots.found:
-        states = np.array([known.state for known in roots.found])
-        radii = np.array([known.radius for known in roots.found])
-        for k in np.flatnonzero((abs(states - root.state) <= radii + root.radius).all(axis=1))[:1]:
-            known = roots.found[k]
+    """Of two versions of one root, the proved one is kept, or that with more zeros."""
+    for known in roots.found:
+        is_near = abs(known.total - root.total) <= known.reach + root.reach
+        if is_near and (abs(known.state - root.state) <= known.radius + root.radius).all():
             best = max(known, root, key=lambda r: (r.proved, (r.state == 0).sum()))
             known.state, known.radius = best.state, np.maximum(known.radius, root.radius)
+            known.__post_init__()
             return
     roots.found.append(root)
 
@@ -189,14 +214,18 @@ def _clusters(boxes: Array) -> list[Array]:
     hulls = np.empty((0, *boxes.shape[1:]))
     for box in boxes:
         margin = 2 * np.ptp(box, axis=1) + 1e-6 * abs(box).max(axis=1)
-        near = ((hulls[..., 0] <= box[:, 1] + margin) & (hulls[..., 1] >= box[:, 0] - margin)).all(axis=1)
+        near = ((hulls[..., 0] <= box[:, 1] + margin) & (hulls[..., 1] >= box[:, 0] - margin)).all(
+            axis=1
+        )
         joined = np.concatenate([hulls[near], box[None]])
         merged = np.stack([joined[..., 0].min(axis=0), joined[..., 1].max(axis=0)], axis=-1)
         hulls = np.concatenate([hulls[~near], merged[None]])
     return list(hulls)
 
 
-def _add_undecided(problem: Steady, p: Array, roots: Roots, cluster: Array, judge: _Judge) -> None:
+def _add_undecided(
+    problem: Steady, p: Array, roots: Roots, cluster: Array, judge: _Judge, is_alone: bool
+) -> None:
     low, high = cluster.T
     width = high - low
     centre = np.where(width > 1, np.clip(1, low, high), (low + high) / 2)
@@ -208,7 +237,7 @@ def _add_undecided(problem: Steady, p: Array, roots: Roots, cluster: Array, judg
             is_near = (abs(x - centre) <= radius).all() and problem.contains(x)
             is_defined = np.isfinite(problem.residual(x, p)).all()
             if is_near and is_defined and (judge.vanishes(x) or newton.is_root(problem, p, x)):
-                if _add_unproved(problem, p, roots, Root(x, radius, proved=False)):
+                if _add_unproved(problem, p, roots, Root(x, radius, proved=False), is_alone):
                     roots.doubt(_multiple(problem, x))
                 return
     roots.doubt(
@@ -217,11 +246,16 @@ def _add_undecided(problem: Steady, p: Array, roots: Roots, cluster: Array, judg
     )
 
 
-def _add_unproved(problem: Steady, p: Array, roots: Roots, root: Root) -> bool:
-    """Returns whether the root is isolated. Of those that are not, one stands for all."""
+def _add_unproved(problem: Steady, p: Array, roots: Roots, root: Root, is_alone: bool) -> bool:
+    """Returns whether it was added as isolated. Of those that are not, one stands for all.
+
+    `is_alone` says that intervals have excluded everything around it.
+    """
     if not newton.has_neighbours(problem, p, root.state):
-        _add(roots, root)
-        return True
+        is_credible = is_alone or newton.is_well_determined(problem, p, root.state)
+        if is_credible:
+            _add(roots, root)
+        return is_credible
     if all(known.isolated for known in roots.found):
         roots.found.append(Root(root.state, 1e-7 * abs(root.state), proved=False, isolated=False))
         roots.doubt(
@@ -236,6 +270,7 @@ def _add_from_starts(
     problem: Steady, p: Array, roots: Roots, judge: _Judge | None, effort: int
 ) -> None:
     for x in newton.from_many_starts(problem, p, effort / FULL_EFFORT):
-        is_new = not any((abs(x - r.state) <= r.radius + 1e-6 * abs(x)).all() for r in roots.found)
+        known = np.array([(root.state, root.radius) for root in roots.found]).reshape(-1, 2, len(x))
+        is_new = not (abs(x - known[:, 0]) <= known[:, 1] + 1e-6 * abs(x)).all(axis=1).any()
         if is_new and (judge is None or judge.vanishes(x)):
-            _add_unproved(problem, p, roots, Root(x, 1e-12 * abs(x), proved=False))
+            _add_unproved(problem, p, roots, Root(x, 1e-12 * abs(x), proved=False), is_alone=False)

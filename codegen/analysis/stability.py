@@ -13,22 +13,24 @@ EPSILON = float(np.finfo(float).eps)
 
 def eigenvalues_of(matrices: Array) -> Array:
     """Of a stack, sorted; NaN for a matrix that is not finite."""
-    finite = np.isfinite(matrices).all(axis=(-2, -1))
+    finite = np.asarray(np.isfinite(matrices).all(axis=(-2, -1)))
     found = np.linalg.eigvals(np.where(finite[..., None, None], matrices, 0)).astype(complex)
     return np.where(finite[..., None], np.sort(found, axis=-1), np.nan)
 
 
 def margins(eigenvalues: Array, order: Array | float) -> Array:
-    """How far each eigenvalue lies inside Matignon's unstable wedge |arg| < order * pi / 2; negative
-    outside it. At order 1 this is the real part."""
+    """How far each eigenvalue lies inside Matignon's unstable wedge |arg| < order * pi / 2;
+    negative outside it. At order 1 this is the real part."""
+    if np.all(np.equal(order, 1)):
+        return np.asarray(eigenvalues.real)
     inside = np.asarray(order) * math.pi / 2 - abs(np.angle(eigenvalues))
     distance = abs(eigenvalues) * np.sin(np.clip(inside, -math.pi / 2, math.pi / 2))
-    return np.where(np.equal(order, 1), eigenvalues.real, distance)
+    return np.asarray(distance)
 
 
-def critical_order(eigenvalues: Array) -> float:
+def critical_order(eigenvalues: Array) -> Array:
     """The order below which all lie outside the wedge."""
-    return float(abs(np.angle(eigenvalues)).min(initial=math.pi) * 2 / math.pi)
+    return np.asarray(abs(np.angle(eigenvalues)).min(axis=-1, initial=math.pi) * (2 / math.pi))
 
 
 def unstable_roots(matrix: Array, orders: Array) -> int | None:
@@ -54,8 +56,8 @@ def unstable_roots(matrix: Array, orders: Array) -> int | None:
             return None
         phase, before = phase + float(np.angle(now / before)), now
         if level >= last:
-            return round((orders.sum() * math.pi / 2 - phase) / math.pi)
-        # A real factor on a row changes no phase, so a row that its power dominates counts by the rest.
+            return round((float(orders.sum()) * math.pi / 2 - phase) / math.pi)
+        # A real factor on a row changes no phase, so a row led by its power counts by the rest.
         pull = np.linalg.inv(shifted) * (powers * turn)
         is_large = abs(np.diag(pull) - 1) < abs(np.diag(pull))
         sensitivity = abs(np.linalg.eigvals(abs(pull - np.diag(is_large)))).max()

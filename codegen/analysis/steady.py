@@ -43,10 +43,14 @@ class Steady:
 
     def named_box(self) -> dict[str, tuple[float, float]]:
         names = self.model.system.state_names
-        return {name: (low, high) for name, (low, high) in zip(names, self.box.tolist(), strict=True)}
+        return {
+            name: (low, high) for name, (low, high) in zip(names, self.box.tolist(), strict=True)
+        }
 
     def describe(self, x: Array) -> str:
-        return "(" + ", ".join(f"{value:.6g}" for value in x[:8]) + (", ...)" if len(x) > 8 else ")")
+        return (
+            "(" + ", ".join(f"{value:.6g}" for value in x[:8]) + (", ...)" if len(x) > 8 else ")")
+        )
 
 
 def finite_parameters(model: Prepared, p: Any) -> Array:
@@ -81,7 +85,9 @@ def steady_problem(
     box = _box(model, bounds, [*parameters, *([] if start is None else [start])])
     weights = conserved_weights(model, box, parameters)
     # States of different orders exchange what they gain at different times.
-    weights = weights[[len(set(orders[row != 0])) == 1 for row in weights]] if len(weights) else weights
+    weights = (
+        weights[[len(set(orders[row != 0])) == 1 for row in weights]] if len(weights) else weights
+    )
     named = [describe(row, system.state_names) for row in weights]
     if start is None:
         notes = [f"{total} is conserved; give an initial state to fix its value" for total in named]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -37,24 +38,25 @@ def conserved_weights(model: Prepared, box: Array, parameters: Sequence[Array]) 
     """The w with w @ f = 0 for each of the parameter vectors, found from f at scattered states."""
     n, compiled = len(box), model.compiled
     x = scattered(box, 2 * n + 40, decades=3)
+    # A slope's rounding follows the size of its terms, which its change over a nudge shows.
+    nudges = np.ones((n, 2, 1))
+    nudges[:, 1, 0] += 1e-6 * np.cos(np.arange(n))
     with np.errstate(all="ignore"):
-        slopes = np.hstack([compiled.rhs(0, x, p) for p in parameters])
-        # A slope's rounding follows the size of its terms, which its change over a nudge shows.
-        nudged = x * (1 + 1e-6 * np.cos(np.arange(x.size)).reshape(x.shape))
-        terms = abs(np.hstack([compiled.rhs(0, nudged, p) for p in parameters]) - slopes) * 1e6
-        terms += abs(slopes)
-        usable = np.isfinite(terms).all(axis=0) & terms.any(axis=0)
-        if usable.sum() < n:
-            return np.eye(n) if not slopes.any() else np.empty((0, n))
-        slopes, terms = slopes[:, usable], terms[:, usable]
-        units = np.exp(np.log(np.where(terms > 0, terms, 1)).mean(axis=1))[:, None]
-        balanced = slopes / units / (terms / units).max(axis=0)
-    # A state that is small at every sample must still count as much as any other.
-    sizes = (terms / units / (terms / units).max(axis=0)).max(axis=1, keepdims=True)
-    sizes[sizes == 0] = 1
-    vectors, singular_values, _ = np.linalg.svd(balanced / sizes, full_matrices=False)
-    null = vectors[:, singular_values < 1e-14 * np.sqrt(balanced.size)].T
-    return _tidy(null, (units * sizes)[:, 0]) if len(null) else null
+        both = np.concatenate(
+            [compiled.rhs(0.0, x[:, None] * nudges, p) for p in parameters], axis=2
+        )
+        slopes, terms = both[:, 0], abs(both[:, 1] - both[:, 0]) * 1e6 + abs(both[:, 0])
+    largest = terms.max(axis=0)
+    usable = (largest > 0) & (largest < np.inf)
+    if usable.sum() < n:
+        return np.empty((0, n)) if slopes.any() else np.eye(n)
+    # Every sample counts alike, and then every state, however slow.
+    slopes, terms = slopes[:, usable] / largest[usable], terms[:, usable] / largest[usable]
+    units = terms.max(axis=1)
+    units[units == 0] = 1
+    vectors, singular_values, _ = np.linalg.svd(slopes / units[:, None], full_matrices=False)
+    null = vectors[:, singular_values < 1e-14 * slopes.size**0.5].T
+    return _tidy(null, units) if len(null) else null
 
 
 def _tidy(null: Array, units: Array) -> Array:
@@ -62,7 +64,7 @@ def _tidy(null: Array, units: Array) -> Array:
     rows = null.copy()
     for k in range(len(rows)):
         column = np.argmax(abs(rows[k:]).max(axis=0) > 1e-6 * abs(rows[k:]).max())
-        best = k + np.argmax(abs(rows[k:, column]))
+        best = k + int(np.argmax(abs(rows[k:, column])))
         rows[[k, best]] = rows[[best, k]]
         pivot = rows[k] / rows[k, column]
         rows -= np.outer(rows[:, column], pivot)
@@ -86,7 +88,12 @@ def describe(weights: Array, names: Sequence[str]) -> str:
 def scattered(box: Array, count: int, decades: float) -> Array:
     """(n, count) states in the box, the same on every call: even in a narrow range, and by orders
     of magnitude in a wide one."""
-    random = np.random.default_rng(0)
+    return _scattered(box.tobytes(), count, decades)
+
+
+@lru_cache(maxsize=8)
+def _scattered(sides: bytes, count: int, decades: float) -> Array:
+    box, random = np.frombuffer(sides).reshape(-1, 2), np.random.default_rng(0)
     low, high = box[:, :1], box[:, 1:]
     even, own, sign = random.random((3, len(box), count))
     size = 10 ** (decades * (np.linspace(-1, 1, count) ** 3) + own - 0.7)
@@ -94,4 +101,4 @@ def scattered(box: Array, count: int, decades: float) -> Array:
     upwards = (centre == low) | ((centre < high) & (sign < 0.5))
     spread = centre + np.where(upwards, size, -size)
     is_inside = (spread >= low) & (spread <= high) & (high - low > 1e3)
-    return np.where(is_inside, spread, low + even * (high - low))
+    return np.asarray(np.where(is_inside, spread, low + even * (high - low)))

@@ -88,15 +88,38 @@ def model_command(commands: Commands, name: str, summary: str, run: Run) -> argp
     return parser
 
 
-def add_solver_options(parser: argparse.ArgumentParser) -> None:
+def parameter_range(text: str) -> tuple[str, tuple[float, float]]:
+    name, (low, high) = named_range(text, "name=low:high", 2)
+    return name, (number(low), number(high))
+
+
+def _add_model_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--until", type=number, required=True, metavar="T", help="the last time; the first is 0")
     add("--initial", type=assignment, action="append", default=[], metavar="STATE=VALUE",
         help="set an initial value; may be repeated")  # fmt: skip
+    add("--order", type=number, help="a Caputo order for every state")
+
+
+def add_analysis_options(parser: argparse.ArgumentParser) -> None:
+    _add_model_options(parser)
+    parser.add_argument(
+        "--bounds", type=parameter_range, action="append", default=[], metavar="STATE=LOW:HIGH",
+        help="where to look, in place of the spec's bounds; may be repeated",
+    )  # fmt: skip
+
+
+def analysis_options(options: argparse.Namespace) -> dict[str, Any]:
+    x0 = dict(options.initial) or None
+    return {"bounds": dict(options.bounds), "x0": x0, "order": options.order}
+
+
+def add_solver_options(parser: argparse.ArgumentParser) -> None:
+    _add_model_options(parser)
+    add = parser.add_argument
+    add("--until", type=number, required=True, metavar="T", help="the last time; the first is 0")
     add("--method", help="auto, taylor, dop853 or radau; with memory, pece or trapezoid")
     add("--rtol", type=number, help="the relative tolerance")
     add("--atol", type=number, help="the absolute tolerance")
-    add("--order", type=number, help="a Caputo order for every state")
     add("--step", type=number, help="the grid's step, with memory")
     add("--csv", type=output_file, metavar="FILE", help="write the table here, with every digit")
 

@@ -1,10 +1,13 @@
-"""Tables for people on standard output, and as CSV for programs."""
+"""Tables for people on standard output, and as CSV or JSON for programs."""
 
 from __future__ import annotations
 
 import csv
 import io
+import json
+import math
 from collections.abc import Iterable, Sequence
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +29,25 @@ def _cell(value: Any) -> str:
     if isinstance(value, str):
         return "".join(char if char.isprintable() else " " for char in value)
     return "" if value is None else f"{value:.7g}"
+
+
+def print_json(record: dict[str, Any]) -> None:
+    print(json.dumps(_plain(record), allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON: a complex number is [re, im], and one that is not finite is null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, complex):
+        value = value.real, value.imag
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[float]]) -> None:

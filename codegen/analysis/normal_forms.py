@@ -1,0 +1,184 @@
+"""What kind of bifurcation a point is, from the second and third derivatives there."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eig
+
+from codegen.analysis import stability
+from codegen.analysis.family import Family
+from codegen.solvers.prepared import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bifurcation:
+    kind: str  # "saddle-node", "transcritical", "pitchfork", "hopf" or "degenerate"
+    value: float
+    state: Array
+    eigenvalues: Array
+    sotomayor: dict[str, float] | None = None  # where an eigenvalue is 0
+    omega: float | None = None  # the rest is for a Hopf point
+    transversality: float | None = None
+    l1: float | None = None
+
+    def __repr__(self) -> str:
+        state = ", ".join(f"{value:.6g}" for value in self.state)
+        return f"<{self.kind} at {self.value:.10g}, state ({state})>"
+
+
+class _Derivatives:
+    """The derivatives at z, on the directions that the conserved totals leave free."""
+
+    def __init__(self, family: Family, z: Array) -> None:
+        self._compiled, self._totals = family.problem.model.compiled, family.problem.totals
+        self._x, self._p, self._row = z[:-1], family.parameters(z[-1]), family.row
+        self.jacobian = self._totals.restricted(self._compiled.jacobian(0.0, self._x, self._p))
+        by_parameters = self._compiled.parameter_jacobian(0.0, self._x, self._p)
+        self.by_parameter = self._totals.lowered(by_parameters[:, self._row])
+
+    def mixed(self, u: Array) -> Array:
+        columns = self._compiled.mixed(0.0, self._x, self._totals.lifted(u), self._p)
+        return self._totals.lowered(columns[:, self._row])
+
+    def form(self, *directions: Array) -> Array:
+        member = self._compiled.d2 if len(directions) == 2 else self._compiled.d3
+        return self._totals.lowered(
+            member(0.0, self._x, *map(self._totals.lifted, directions), self._p)
+        )
+
+
+def at_hopf(family: Family, z: Array) -> Bifurcation:
+    d, value = _Derivatives(family, z), float(z[-1])
+    order = float(family.order_at(value))
+    eigenvalues, left, right = eig(d.jacobian, left=True)
+    distances = np.where(eigenvalues.imag > 0, abs(stability.margins(eigenvalues, order)), np.inf)
+    k = int(distances.argmin())
+    critical, others = eigenvalues[k], np.delete(distances, k)
+    if math.isinf(distances[k]) or (others < 1e-9 * abs(critical)).any():
+        return Bifurcation("degenerate", value, z[:-1], np.sort(eigenvalues))
+    omega, q = float(critical.imag), right[:, k] / np.linalg.norm(right[:, k])
+    p = left[:, k].conj() / np.vdot(left[:, k], q)  # conjugated already, so p @ q = 1
+
+    drift = -np.linalg.solve(d.jacobian, d.by_parameter)
+    speed = p @ (d.mixed(q) + d.form(q, drift))
+    if family.order != 1:  # the rate at which the eigenvalue's angle enters the wedge
+        rate = math.pi / 2 * (family.order is None) - (speed / critical).imag
+        return Bifurcation("hopf", value, z[:-1], np.sort(eigenvalues), None, omega, float(rate))
+    mean_shift = np.linalg.solve(d.jacobian, d.form(q, q.conj()))
+    harmonic = np.linalg.solve(2j * omega * np.eye(len(q)) - d.jacobian, d.form(q, q))
+    cubic = d.form(q, q, q.conj()) - 2 * d.form(q, mean_shift) + d.form(q.conj(), harmonic)
+    l1 = float((p @ cubic).real / (2 * omega))
+    return Bifurcation(
+        "hopf", value, z[:-1], np.sort(eigenvalues), None, omega, float(speed.real), l1
+    )
+
+
+@dataclass(frozen=True)
+class _Reduction:
+    """The equation along the null vector v, projected on the left one w (Lyapunov and Schmidt)."""
+
+    v: Array
+    drift: Array  # of the state with the parameter, across v
+    terms: dict[str, float]
+    sizes: dict[str, float]  # of the summands of each term
+
+
+def _reduce(family: Family, z: Array, v: Array, w: Array) -> _Reduction:
+    """`v` and `w` border the Jacobian, which gives the null vectors smoothly near the point too."""
+    d, size = _Derivatives(family, z), len(v)
+    bordered = np.block([[d.jacobian, w[:, None]], [v, 0]])
+
+    def solved(vector: Array, last: float = 0.0) -> Array:
+        return np.linalg.solve(bordered, np.append(vector, last))[:size]
+
+    w = np.linalg.solve(bordered.T, np.eye(size + 1)[size])[:size]
+    v = solved(np.zeros(size), 1)
+    if abs(w @ v) > 1e-12:
+        w = w / (w @ v)
+    drift, second, third = -solved(d.by_parameter), d.form(v, v), d.form(v, v, v)
+    summands = {
+        "w.f_mu": [d.by_parameter],
+        "w.Df_mu(v)": [d.mixed(v)],
+        "w.D2f(v,v)": [second],
+        "w.D3f(v,v,v)": [third],
+        "crossing": [d.mixed(v), d.form(v, drift)],
+        "cubic": [third, -3 * d.form(v, solved(second))],
+    }
+    terms = {name: float(sum(w @ part for part in parts)) for name, parts in summands.items()}
+    sizes = {
+        name: float(sum(abs(w) @ abs(part) for part in parts)) for name, parts in summands.items()
+    }
+    return _Reduction(v, drift, terms, sizes)
+
+
+def at_zero_eigenvalue(family: Family, z: Array, scale: Array) -> tuple[Bifurcation, list[Array]]:
+    """The point, and the directions in z of the branches that cross there, if any."""
+    value, jacobian = float(z[-1]), _Derivatives(family, z).jacobian
+    eigenvalues = stability.eigenvalues_of(jacobian)
+    degenerate = Bifurcation("degenerate", value, z[:-1], eigenvalues)
+    # A quantity counts as 0 if it could vanish within this distance, whatever its units.
+    shifts = 1e-8 * scale * np.cos(np.outer([1, 2], np.arange(1, len(z) + 1)))
+    nearby = z + np.where(z == 0, abs(shifts), shifts)
+    if np.isnan(eigenvalues).any():
+        return degenerate, []
+    smallest = np.sort(abs(np.vstack([eigenvalues, family.spectra(nearby)])))[:, 1:2]
+    if smallest.size and smallest[0] <= np.fmax.reduce(abs(smallest[1:] - smallest[0])):
+        return degenerate, []  # a second eigenvalue is 0
+    left, _, right = np.linalg.svd(jacobian)
+    lifted = family.problem.totals.lifted(right[-1])
+    v, w = right[-1] * np.sign(lifted[abs(lifted).argmax()]), left[:, -1]
+    try:
+        here, *beside = (_reduce(family, point, v, w) for point in (z, *nearby))
+    except np.linalg.LinAlgError:
+        return degenerate, []
+
+    def vanishes(name: str) -> bool:
+        change = max(abs(other.terms[name] - here.terms[name]) for other in beside)
+        return bool(abs(here.terms[name]) <= np.nan_to_num(change) + 1e-12 * here.sizes[name])
+
+    terms = {name: 0.0 if vanishes(name) else term for name, term in here.terms.items()}
+    kind, slopes = "degenerate", []
+    if not all(math.isfinite(terms[name]) for name in ("w.f_mu", "w.D2f(v,v)")):
+        pass
+    elif terms["w.f_mu"]:
+        kind = "saddle-node" if terms["w.D2f(v,v)"] else kind
+    else:
+        # Along a v + b (drift, 1) the reduced equation is quadratic, and each root is a branch.
+        curvature = _curvature(family, z, here, v, w, scale)
+        quadratic = np.array(
+            [[terms["w.D2f(v,v)"], terms["crossing"]], [terms["crossing"], curvature]]
+        )
+        slopes = _null_lines(quadratic)
+        if slopes and terms["w.D2f(v,v)"]:
+            kind = "transcritical"
+        elif slopes and terms["cubic"]:
+            kind = "pitchfork"
+    along = np.append(family.problem.totals.lifted(here.v), 0)
+    across = np.append(family.problem.totals.lifted(here.drift), 1)
+    directions = [a * along + b * across for a, b in slopes if kind != "degenerate"]
+    return Bifurcation(kind, value, z[:-1], eigenvalues, terms), directions
+
+
+def _curvature(
+    family: Family, z: Array, here: _Reduction, v: Array, w: Array, scale: Array
+) -> float:
+    """The reduced equation's second derivative by the parameter. It only decides signs and gives
+    first guesses, so a difference will do."""
+    direction = np.append(family.problem.totals.lifted(here.drift), 1)
+    step = 1e-5 / abs(direction / scale).max()
+    before, after = (
+        _reduce(family, z + s * direction, v, w).terms["w.f_mu"] for s in (-step, step)
+    )
+    return float(np.nan_to_num((after - before) / (2 * step)))
+
+
+def _null_lines(quadratic: Array) -> list[tuple[float, float]]:
+    """The two lines (a, b) on which a form in two variables is 0, or none."""
+    (first, cross), (_, last) = quadratic.tolist()
+    if not cross**2 - first * last > 1e-7 * cross**2:
+        return []
+    root = -cross - math.copysign(math.sqrt(cross**2 - first * last), cross)
+    return [(root, first), (last, root)]

@@ -1,0 +1,165 @@
+"""From seeds to branches: each followed once, with its bifurcations, and across them to others."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from codegen.analysis import continuation, normal_forms
+from codegen.analysis.detection import Track, examine
+from codegen.analysis.family import FaceCurve, Family
+from codegen.analysis.normal_forms import Bifurcation
+from codegen.analysis.seeds import Seeds, add_slices, find_seeds
+from codegen.solvers.prepared import Array
+
+_SWITCHING_STEP = 1e-3
+_MOST_BRANCHES = 300
+_MOST_WARNINGS = 8
+_WHY = "where the equations are singular or not smooth"
+
+
+class Tracer:
+    def __init__(self, family: Family) -> None:
+        self.tracks: list[Track] = []
+        self.points: list[Bifurcation] = []
+        self.warnings: list[str] = []
+        self._family = family
+        self._beyond_crossings: list[Array] = []
+
+    def measure_by(self, states: Array) -> None:
+        """Take each state's typical size from some equilibria."""
+        self._typical = _typical_sizes(states)
+        self._whole = FaceCurve(self._family, (), self._typical)
+
+    def trace_all(self) -> None:
+        seeds = find_seeds(self._family)
+        self._trace_slices(seeds, list(seeds.slices))
+        for z in seeds.folds:
+            self.trace(z)
+        # Branches are born at bifurcations, so look between any two that no slice separates.
+        for _ in range(3):
+            while self._beyond_crossings:
+                self.trace(self._beyond_crossings.pop())
+            gaps = [
+                0.53 * a + 0.47 * b
+                for a, b in pairwise(sorted(point.value for point in self.points))
+                if b - a > 1e-9 * np.ptp(self._family.span)
+                and not any(a < v < b for v in seeds.slices)
+            ]
+            add_slices(self._family, seeds, gaps)
+            self._trace_slices(seeds, [value for value in gaps if value in seeds.slices])
+        self.warnings[:0] = seeds.warnings
+
+    def _trace_slices(self, seeds: Seeds, values: list[float]) -> None:
+        if not values:
+            return
+        self.measure_by(np.concatenate(list(seeds.slices.values())))
+        waiting = [
+            (np.append(state, value), (value, k))
+            for value in values
+            for k, state in enumerate(seeds.slices[value])
+        ]
+        # Faces first: a crossing is best conditioned on the branch with more zeros.
+        waiting.sort(key=lambda item: np.count_nonzero(item[0][:-1]))
+        claimed: set[tuple[float, int]] = set()
+        for z, key in waiting:
+            if key not in claimed and (track := self.trace(z)):
+                claimed |= self._seeds_on(track, seeds)
+
+    def trace(self, z: Array) -> Track | None:
+        """Follow the branch through or near `z`, unless it has been followed."""
+        curve = FaceCurve(self._family, self._family.invariant_zeros(z[:-1]), self._typical)
+        start = continuation.start_at(curve, z[curve.kept])
+        if start is None:
+            return None
+        slack = 1e-12 * curve.scale(start.u)
+        if ((start.u < curve.limits[:, 0] - slack) | (start.u > curve.limits[:, 1] + slack)).any():
+            return None
+        if any(self._is_on(track, curve.whole(start.u)) for track in self.tracks):
+            return None
+        if len(self.tracks) == _MOST_BRANCHES:
+            self._warn(f"only the first {_MOST_BRANCHES} branches were followed; narrow the bounds")
+            return None
+        path = continuation.follow(curve, start)
+        track, lost = examine(curve, path)
+        self.tracks.append(track)
+        for u in path.dead_ends:
+            self._warn(
+                f"a branch could not be followed beyond {self._place(curve.whole(u))}, {_WHY}"
+            )
+        for place in lost:
+            self._warn(f"stability changes abruptly near {self._place(place)}, {_WHY}")
+        for index, is_pair in track.special.items():
+            self._add_point(curve.whole(track.u[index]), is_pair)
+        return track
+
+    def _warn(self, text: str) -> None:
+        if len(self.warnings) >= _MOST_WARNINGS:
+            text = "there are more such places"
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def _place(self, z: Array) -> str:
+        name = self._family.problem.model.system.parameter_names[self._family.row]
+        return f"{name} = {z[-1]:.6g}, state {self._family.problem.describe(z[:-1])}"
+
+    def _add_point(self, z: Array, is_pair: bool) -> None:
+        scale = self._whole.scale(z)
+        z = np.where(abs(z) < 1e-13 * scale, 0, z)
+        for known in self.points:
+            is_same = (abs(np.append(known.state, known.value) - z) < 1e-7 * scale).all()
+            if is_same and (known.omega is not None) == is_pair:
+                return
+        if is_pair:
+            self.points.append(normal_forms.at_hopf(self._family, z))
+            return
+        point, directions = normal_forms.at_zero_eigenvalue(self._family, z, scale)
+        self.points.append(point)
+        for direction in directions:
+            shift = direction / scale / np.linalg.norm(direction / scale)
+            shift = _SWITCHING_STEP * np.where(abs(shift) > 1e-7, shift, 0) * scale
+            self._beyond_crossings += [z + shift, z - shift]
+
+    def _is_on(self, track: Track, z: Array) -> bool:
+        curve, scale = track.curve, self._whole.scale(z)
+        if (abs(z[list(curve.zeros)]) > 1e-9 * scale[list(curve.zeros)]).any():
+            return False
+        u, scale = z[curve.kept], scale[curve.kept]
+        offsets = (track.u - u) / scale
+        distances = np.linalg.norm(offsets, axis=1)
+        if distances.min() < 1e-7:
+            return True
+        lengths = np.linalg.norm(np.diff(offsets, axis=0), axis=1)
+        for i in np.flatnonzero(distances[:-1] + distances[1:] < 1.05 * lengths).tolist():
+            a, chord = track.u[i], track.u[i + 1] - track.u[i]
+            share = (chord / scale) @ ((u - a) / scale) / lengths[i] ** 2
+            point = continuation.between(curve, a, a + chord, share)
+            if point is None:  # too near a crossing to correct, where the chord is very short
+                return bool(lengths[i] < 1e-3)
+            if (abs(point.u - u) / scale).max() < 1e-7 + 1e-3 * lengths[i]:
+                return True
+        return False
+
+    def _seeds_on(self, track: Track, seeds: Seeds) -> set[tuple[float, int]]:
+        """The equilibria of the slices that are plainly this track's, so that most need no test."""
+        z, claimed = track.curve.whole(track.u), set()
+        for value, states in seeds.slices.items():
+            offsets = z[:, -1] - value
+            for i in np.flatnonzero(offsets[:-1] * offsets[1:] < 0).tolist() if len(states) else ():
+                passing = z[i] + (z[i + 1] - z[i]) * (offsets[i] / (offsets[i] - offsets[i + 1]))
+                distances = (abs(states - passing[:-1]) / self._whole.scale(passing)[:-1]).max(
+                    axis=1
+                )
+                nearest, second = [*sorted(distances.tolist()), np.inf][:2]
+                if nearest < 1e-3 and second > 10 * nearest:
+                    claimed.add((value, int(distances.argmin())))
+        return claimed
+
+
+def _typical_sizes(states: Array) -> Array:
+    """A smallish one of each state's sizes; for a state that is always 0, the others' typical."""
+    sizes = [np.sort(abs(column[column != 0])) for column in states.T]
+    typical = np.array([column[len(column) // 5] if len(column) else np.nan for column in sizes])
+    usual = 1.0 if np.isnan(typical).all() else np.nanmedian(typical)
+    return np.where(np.isnan(typical), usual, typical)

@@ -1,0 +1,34 @@
+"""`codegen equilibria`."""
+
+from __future__ import annotations
+
+import argparse
+
+from codegen.cli import arguments
+from codegen.cli.tables import print_json, print_table
+
+
+def register(commands: arguments.Commands) -> None:
+    parser = arguments.model_command(commands, "equilibria", "find every equilibrium", run)
+    arguments.add_analysis_options(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON in place of a table")
+
+
+def run(options: argparse.Namespace) -> int:
+    from codegen.analysis.equilibria import equilibria
+    from codegen.report.tables import equilibrium_table
+
+    model, p = arguments.load_model(options)
+    found = equilibria(model.compiled, p, **arguments.analysis_options(options))
+    if options.json:
+        parameters = dict(zip(model.system.parameter_names, p, strict=True))
+        record = {
+            name: getattr(found, name) for name in ("state_names", "box", "complete", "notes")
+        }
+        print_json({"equilibria": list(found), "parameters": parameters, **record})
+        return 0
+    if found:
+        print_table(*equilibrium_table(found, model.has_memory or options.order is not None))
+        print()
+    print("\nnote: ".join([found.verdict, *found.notes]))
+    return 0

@@ -1,0 +1,1 @@
+"""Results as people read them: tables, formulas, plots and the HTML page."""

@@ -1,0 +1,217 @@
+"""Every local bifurcation, located and classified."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import codegen
+from codegen import Model, bifurcations, equilibria
+from codegen.analysis import continuation
+from codegen.cli.main import main
+from codegen.errors import AccuracyWarning
+from tests.support import FOUNDING, compiled, reference, spec
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+x, y, z, p = sp.symbols("x y z p")
+S, I, R = sp.symbols("S I R", nonnegative=True)
+SWEEPS = [(name, sweep) for name in FOUNDING for sweep in reference(name)["sweeps"]]
+OUTSIDE = [(m["name"], sweep) for m in reference("bifurcation") for sweep in m["sweeps"]]
+
+
+def in_order(points):
+    return sorted(points, key=lambda p: (round(p["value"], 8), np.round(p["state"], 6).tolist()))
+
+
+def test_the_reference_is_all_there():
+    assert (len(SWEEPS), sum(len(sweep["points"]) for _, sweep in SWEEPS)) == (26, 53)
+
+
+@pytest.mark.parametrize(("name", "sweep"), SWEEPS, ids=[f"{n}-{s['name']}" for n, s in SWEEPS])
+def test_reference_sweep(name, sweep):
+    m, parameter = compiled(name), sweep["parameter"]
+    diagram = bifurcations(m, parameter, sweep["range"], sweep["parameters"])
+    values = [point.value for point in diagram.points]
+    assert values == sorted(values)
+    for ours, theirs in zip(
+        in_order(map(vars, diagram.points)), in_order(sweep["points"]), strict=True
+    ):
+        assert ours["kind"] == theirs["kind"]
+        assert ours["value"] == pytest.approx(theirs["value"], abs=1e-12)
+        np.testing.assert_allclose(ours["state"], theirs["state"], rtol=1e-9, atol=0)
+        for key in ("omega", "l1"):
+            assert ours[key] == (theirs[key] and pytest.approx(theirs[key], rel=1e-8))
+
+    # At a value that was no seed, the branches are the equilibria, with their stability.
+    value = np.interp(0.4321, [0, 1], sweep["range"])
+    passing = [
+        (branch.states[:, i], branch.stable[i] or branch.stable[i + 1])
+        for branch in diagram.branches
+        for i in np.flatnonzero(np.diff(np.sign(branch.values - value)))
+    ]
+    found = equilibria(m, sweep["parameters"] | {parameter: value})
+    assert len(passing) == len(found)
+    for e in found:
+        assert e.stable == min(passing, key=lambda item: abs(item[0] - e.state).max())[1]
+
+
+@pytest.mark.parametrize(("name", "sweep"), OUTSIDE, ids=[name for name, _ in OUTSIDE])
+def test_outside_sweep(name, sweep):
+    arguments = compiled(name), sweep["parameter"], sweep["range"]
+    at = sweep["fixed"] | {sweep["parameter"]: sweep["start_value"]}
+    diagram = bifurcations(*arguments, at, start=np.round(sweep["start_state"], 3))
+    expected = in_order(point for point in sweep["points"] if point["kind"] != "neutral_saddle")
+    kinds = {"fold": "saddle-node", "hopf": "hopf", "branch_point": "transcritical pitchfork"}
+    assert len(diagram.branches) == 1
+    for ours, theirs in zip(diagram.points, expected, strict=True):
+        assert ours.kind in kinds[theirs["kind"]].split()
+        assert ours.value == pytest.approx(theirs["value"], abs=1e-10)
+        np.testing.assert_allclose(ours.state, theirs["state"], atol=1e-9)
+        if ours.kind == "hopf":
+            assert ours.l1 * ours.omega == pytest.approx(theirs["l1"], rel=1e-7)
+    everything = bifurcations(*arguments, at).points
+    assert all(any(abs(a.value - b.value) < 1e-10 for b in everything) for a in diagram.points)
+    assert "degenerate" not in [point.kind for point in everything]
+
+
+def rotation(growth, cubic=-1):
+    squared = x**2 + y**2
+    return {
+        x: growth * x - 2 * y + cubic * x * squared,
+        y: 2 * x + growth * y + cubic * y * squared,
+    }
+
+
+@pytest.mark.parametrize(
+    ("equations", "branches", "points"),
+    [
+        ({x: x * (p - x)}, 2, [("transcritical", 0)]),
+        ({x: p - x**2}, 1, [("saddle-node", 0)]),
+        ({x: p * x - x**3}, 2, [("pitchfork", 0)]),
+        ({x: p**2 - x**2}, 2, [("transcritical", 0)]),
+        ({x: (x - sp.sin(p) - 2) * (x - 2 - 3 * p), y: x - y}, 2, [("transcritical", 0)]),
+        ({x: (x - 1 - p) * (p - (x - 1 - p) ** 2)}, 2, [("pitchfork", 0)]),
+        (
+            {x: p * x + x * y, y: -y + x**2},
+            2,
+            [("pitchfork", 0)],
+        ),  # its cubic term comes by way of y
+        ({x: p * x - x**5}, 2, [("degenerate", 0)]),
+        ({x: p * x, y: -y}, 1, [("degenerate", 0)]),
+        ({x: p * x - x**3 + 1e-9}, 2, [("saddle-node", 3 * 0.5e-9 ** (2 / 3))]),
+        (
+            {x: 1e-8 - (x - 3) ** 2 - (p - 0.3) ** 2},
+            1,
+            [("saddle-node", 0.2999), ("saddle-node", 0.3001)],
+        ),
+        ({x: 1 - p * x}, 2, []),
+        ({x: 0.15 * x, y: (p / 10 - 0.15) * y}, 1, []),  # a neutral saddle
+        (rotation(1e-8 - (p - 0.3) ** 2), 1, [("hopf", 0.2999), ("hopf", 0.3001)]),
+        (
+            {**rotation(p - 0.3), z: z * (0.3001 - p - z)},
+            2,
+            [("hopf", 0.3)] * 2 + [("transcritical", 0.3001)],
+        ),
+        ({S: S * (1.5 + p - I), I: I * (S - 1)}, 2, []),  # centres throughout
+    ],
+)
+def test_normal_forms_and_near_misses(equations, branches, points):
+    diagram = bifurcations(Model(equations, {p: 0}), "p", (-1, 1))
+    assert [point.kind for point in diagram.points] == [kind for kind, _ in points]
+    assert [point.value for point in diagram.points] == pytest.approx(
+        [v for _, v in points], abs=1e-11
+    )
+    assert len(diagram.branches) == branches
+
+
+def test_the_evidence():
+    (fold,) = bifurcations(Model({x: 3 * p - 2 * x**2}, {p: 0}), p, (-1, 1)).points
+    assert (fold.sotomayor["w.f_mu"], fold.sotomayor["w.D2f(v,v)"]) == pytest.approx((3, -4))
+    (fork,) = bifurcations(Model({x: p * x + x * y, y: -y + x**2}, {p: 0}), p, (-1, 1)).points
+    assert list(fork.sotomayor.values()) == pytest.approx([0, 1, 0, 0, 1, 6])
+    (hopf,) = bifurcations(Model(rotation(3 * p, cubic=5), {p: 0}), p, (-1, 1)).points
+    assert (hopf.omega, hopf.transversality, hopf.l1) == pytest.approx((2, 3, 5))
+
+
+def test_a_caputo_hopf_point_in_a_parameter():
+    """The eigenvalues p +- 2i meet the wedge of order 1/2 at p = 2."""
+    focus = Model(rotation(3 * p, cubic=5), {p: 0})
+    (point,) = bifurcations(focus, "p", (-1, 1), order=0.5).points
+    assert (point.kind, point.l1) == ("hopf", None)
+    assert (point.value, point.omega, point.transversality) == pytest.approx((2 / 3, 2, 0.75))
+    (in_order,) = bifurcations(
+        compiled("harvested_stages"), "alpha", (0.5, 1.5), "order_090"
+    ).points
+    assert in_order.transversality == pytest.approx(math.pi / 2)
+
+
+def test_a_closed_epidemic():
+    sirs = {S: R / 2 - p * S * I, I: p * S * I - I, R: I - R / 2}
+    diagram = bifurcations(Model(sirs, {p: 1}, initial={S: 990, I: 10, R: 0}), "p", (1e-5, 1))
+    (point,) = diagram.points
+    assert (point.kind, point.value) == ("transcritical", pytest.approx(1e-3, rel=1e-12))
+    for branch in diagram.branches:
+        np.testing.assert_allclose(branch.states.sum(axis=0), 1000, rtol=1e-12)
+
+
+def test_a_short_branch_is_reached_by_switching():
+    """S invades only for p within 1e-4 of 0.3, between any two seeds."""
+    diagram = bifurcations(Model({S: S * (1e-8 - (p - 0.3) ** 2 - S)}, {p: 0}), "p", (-1, 1))
+    assert [point.value for point in diagram.points] == pytest.approx([0.2999, 0.3001], abs=1e-12)
+    assert len(diagram.branches) == 2
+
+
+def test_a_kink_is_said_plainly():
+    with pytest.warns(AccuracyWarning, match="not smooth"):
+        diagram = bifurcations(Model({x: p - sp.Abs(x - 1)}, {p: 0}), "p", (-1, 1))
+    assert not diagram.points and len(diagram.branches) == 2
+
+
+def test_the_continuation_core_follows_any_curve():
+    class Ellipse:
+        limits = np.array([[-9.0, 9], [-9, 9]])
+
+        def evaluate(self, u, residual, jacobian):
+            residual[:], jacobian[:] = u[0] ** 2 + 4 * u[1] ** 2 - 4, [2 * u[0], 8 * u[1]]
+
+        def scale(self, u):
+            return np.full(2, 4.0)
+
+    path = continuation.follow(Ellipse(), continuation.start_at(Ellipse(), np.array([2.1, 0])))
+    u = np.array([point.u for point in path.points])
+    assert path.is_closed
+    assert np.hypot(*np.diff(u, axis=0).T).sum() == pytest.approx(9.688448, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"parameter": "hh"}, "did you mean 'h'"),
+        ({"span": (1, 0)}, "finite and rising"),
+        ({"parameter": "alpha", "span": (0.5, 2.5)}, r"in \(0, 2\)"),
+        ({"order": [0.5, 1, 1]}, "unequal orders"),
+        ({"span": (0.1, 0.2), "start": [5, 0, 0]}, "outside the range"),
+        (
+            {"model": Model({x: p + x**2 + 1}, {p: 0}), "parameter": "p", "start": [1]},
+            "no single branch",
+        ),
+        ({"model": Model({x: p * (y - x), y: x - y}, {p: 1}), "parameter": "p"}, "not isolated"),
+    ],
+)
+def test_bad_input(options, message):
+    with pytest.raises(codegen.CodegenError, match=message):
+        bifurcations(
+            **{"model": compiled("harvested_stages"), "parameter": "h", "span": (0, 1)} | options
+        )
+
+
+def test_the_command(capsys):
+    assert (
+        main(["bifurcations", str(spec("harvested_stages")), "--vary", "h=0:0.24", "--json"]) == 0
+    )
+    record = json.loads(capsys.readouterr().out)
+    assert [point["value"] for point in record["points"]] == pytest.approx([0.05, 0.15125])
+    assert len(record["branches"]) == 2
