@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 EXTENSION := pyproject.toml setup.py $(wildcard codegen/*/*.pyx codegen/*/native/* codegen/runtime/*.h)
 
-.PHONY: models test benchmarks
+.PHONY: models test papers benchmarks
 
 models: $(VENV)/installed
 	$(BIN)/python -m codegen build specs/
@@ -13,6 +13,9 @@ test: $(VENV)/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n auto
+
+papers: $(VENV)/installed
+	$(BIN)/python -m papers
 
 benchmarks: $(VENV)/installed-benchmarks
 	$(BIN)/python -m benchmarks

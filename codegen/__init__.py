@@ -12,17 +12,23 @@ if TYPE_CHECKING:
     from codegen.analysis.bifurcations import bifurcations
     from codegen.analysis.equilibria import equilibria
     from codegen.builder.cache import build
+    from codegen.report import plot
+    from codegen.report.typesetting import derive
     from codegen.solvers.lyapunov import lyapunov_exponents
     from codegen.solvers.solving import solve
     from codegen.solvers.sweeping import sweep
     from codegen.spec.loading import load
     from codegen.spec.model import Model
+    from codegen.symbolic.checking import check
 
 __all__ = [
     "CodegenError",
     "Model",
     "bifurcations",
     "build",
+    "check",
+    "derive",
+    "plot",
     "equilibria",
     "load",
     "lyapunov_exponents",
@@ -33,6 +39,8 @@ __all__ = [
 _HOMES = {
     "Model": "spec.model",
     "bifurcations": "analysis.bifurcations",
+    "check": "symbolic.checking",
+    "derive": "report.typesetting",
     "equilibria": "analysis.equilibria",
     "build": "builder.cache",
     "load": "spec.loading",
@@ -43,6 +51,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("codegen.report.plot")
     if name not in _HOMES:
         raise AttributeError(f"module 'codegen' has no attribute {name!r}")
     value = globals()[name] = getattr(import_module(f"codegen.{_HOMES[name]}"), name)

@@ -115,6 +115,7 @@ def analysis_options(options: argparse.Namespace) -> dict[str, Any]:
 
 def add_solver_options(parser: argparse.ArgumentParser) -> None:
     _add_model_options(parser)
+    add_plot_option(parser)
     add = parser.add_argument
     add("--until", type=number, required=True, metavar="T", help="the last time; the first is 0")
     add("--method", help="auto, taylor, dop853 or radau; with memory, pece or trapezoid")
@@ -142,12 +143,32 @@ def load_spec(options: argparse.Namespace) -> Model:
         return load(options.spec)
 
 
-def load_model(options: argparse.Namespace) -> tuple[Prepared, Array]:
-    """The compiled spec, and its parameters after --scenario and --set."""
+def parameter_values(options: argparse.Namespace, model: Model) -> Array:
+    """The defaults, then --scenario, then --set."""
     from codegen.solvers import inputs
+
+    names, values = [symbol.name for symbol in model.parameters], dict(model.parameters)
+    if options.scenario is not None:
+        inputs.index_of(options.scenario, list(model.scenarios), "scenario")
+        values |= model.scenarios[options.scenario]
+    return inputs.rows(dict(options.set), "--set", names, "parameter", list(values.values()))
+
+
+def load_model(options: argparse.Namespace) -> tuple[Prepared, Array]:
     from codegen.solvers.prepared import prepare
 
-    model = prepare(load_spec(options))
-    base = inputs.parameter_rows(model, options.scenario)
-    names = model.system.parameter_names
-    return model, inputs.rows(dict(options.set), "--set", names, "parameter", base)
+    model = load_spec(options)
+    p = parameter_values(options, model)  # a slip here should not wait for the compiler
+    return prepare(model), p
+
+
+def add_plot_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--plot", type=_figure_file, metavar="FILE", help="a PNG, SVG or PDF figure"
+    )
+
+
+def _figure_file(text: str) -> Path:
+    if Path(text).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise argparse.ArgumentTypeError(f"{text} must end in .png, .svg or .pdf")
+    return output_file(text)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 
 from codegen.cli import arguments
-from codegen.cli.tables import print_json, print_table
+from codegen.cli.figures import MOST_PANELS, save_panels
+from codegen.cli.tables import print_findings, print_json
 
 
 def register(commands: arguments.Commands) -> None:
@@ -14,6 +16,7 @@ def register(commands: arguments.Commands) -> None:
     add("--vary", type=arguments.parameter_range, required=True, metavar="NAME=LOW:HIGH",
         help="the parameter and its range")  # fmt: skip
     arguments.add_analysis_options(parser)
+    arguments.add_plot_option(parser)
     add("--json", action="store_true", help="print JSON, with the branches, in place of a table")
 
 
@@ -27,9 +30,16 @@ def run(options: argparse.Namespace) -> int:
     if options.json:
         parameters = dict(zip(model.system.parameter_names, p, strict=True))
         print_json({**vars(diagram), "parameters": parameters})
-        return 0
-    if diagram.points:
-        print_table(*bifurcation_table(diagram))
-        print()
-    print("\nnote: ".join([diagram.verdict, *diagram.notes]))
+    else:
+        print_findings(bifurcation_table(diagram), diagram.verdict, diagram.notes)
+    if options.plot:
+        from codegen.report import exploring, plot
+
+        envelope = exploring.envelope(
+            model, diagram, p, dict(options.initial) or None, options.order
+        )
+        states = diagram.state_names[:MOST_PANELS]
+        save_panels(
+            options.plot, [partial(plot.bifurcation_diagram, diagram, x, envelope) for x in states]
+        )
     return 0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from codegen.cli import arguments
-from codegen.cli.tables import print_json, print_table
+from codegen.cli.tables import print_findings, print_json
 
 
 def register(commands: arguments.Commands) -> None:
@@ -26,9 +26,7 @@ def run(options: argparse.Namespace) -> int:
             name: getattr(found, name) for name in ("state_names", "box", "complete", "notes")
         }
         print_json({"equilibria": list(found), "parameters": parameters, **record})
-        return 0
-    if found:
-        print_table(*equilibrium_table(found, model.has_memory or options.order is not None))
-        print()
-    print("\nnote: ".join([found.verdict, *found.notes]))
+    else:
+        table = equilibrium_table(found, model.has_memory or options.order is not None)
+        print_findings(table, found.verdict, found.notes)
     return 0

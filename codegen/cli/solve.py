@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import argparse
 import sys
+from functools import partial
 from typing import Any
 
 from codegen.cli import arguments
+from codegen.cli.figures import save_panels
 from codegen.cli.tables import print_table, write_csv
 
 
@@ -45,6 +47,10 @@ def run(options: argparse.Namespace) -> int:
     if events:
         print()
         print_table(["event", *header], sorted(events, key=lambda row: abs(row[1])))
+    if options.plot:
+        from codegen.report import plot
+
+        save_panels(options.plot, [partial(plot.time_series, solution)])
     note = f"{solution.steps:,} steps of {solution.method}"
     if solution.error is not None and np.isfinite(solution.error):
         note += f", step {solution.step:.3g}, error about {solution.error:.1e}"

@@ -6,9 +6,11 @@ import argparse
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from codegen.cli import arguments
+from codegen.cli.figures import MOST_PANELS, save_panels
 from codegen.cli.tables import print_table, write_csv
 from codegen.errors import CodegenError, InputError
 
@@ -41,6 +43,8 @@ def run(options: argparse.Namespace) -> int:
     vary = {name: np.linspace(*spacing) for name, *spacing in options.vary}
     if len(vary) < len(options.vary):
         raise InputError("--vary names a parameter twice; give each once")
+    if options.plot and len(vary) > 2:
+        raise InputError("--plot shows one or two parameters; vary fewer, or use --csv")
     with _executor(options.scheduler) as executor:
         result = sweep(
             model.compiled,
@@ -59,6 +63,11 @@ def run(options: argparse.Namespace) -> int:
         write_csv(options.csv, header, rows)
     else:
         print_table(header, rows)
+    if options.plot:
+        from codegen.report import plot
+
+        maps = [partial(plot.parameter_map, result, x) for x in result.state_names[:MOST_PANELS]]
+        save_panels(options.plot, maps if len(vary) == 2 else [partial(plot.sweep_range, result)])
     failed = result.success.size - result.success.sum()
     note = f"; {failed:,} failed and are NaN: `codegen solve` on one says why" if failed else ""
     print(f"{result.success.size:,} runs by {result.method}{note}", file=sys.stderr)

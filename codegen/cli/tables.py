@@ -12,23 +12,25 @@ from pathlib import Path
 from typing import Any
 
 from codegen.files import write_output
+from codegen.report.tables import Table, cell
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Numbers stand to the right and text to the left. Nothing is wrapped or cut."""
     rows = list(rows)
     is_text = [any(isinstance(row[k], str) for row in rows) for k in range(len(header))]
-    cells = [[_cell(value) for value in row] for row in (header, *rows)]
+    cells = [[cell(value) for value in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for line in cells:
         columns = zip(line, widths, is_text, strict=True)
         print("  ".join(c.ljust(w) if text else c.rjust(w) for c, w, text in columns).rstrip())
 
 
-def _cell(value: Any) -> str:
-    if isinstance(value, str):
-        return "".join(char if char.isprintable() else " " for char in value)
-    return "" if value is None else f"{value:.7g}"
+def print_findings(table: Table, verdict: str, notes: Sequence[str]) -> None:
+    if table[1]:
+        print_table(*table)
+        print()
+    print("\nnote: ".join([verdict, *notes]))
 
 
 def print_json(record: dict[str, Any]) -> None:

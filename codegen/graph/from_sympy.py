@@ -74,7 +74,18 @@ def to_system(model: Model) -> System:
             for order in model.order.values()
         ],
         events=events,
+        assumptions={
+            symbol.name: dict(sorted(given.items()))
+            for symbol in (*model.equations, *model.parameters, model.time)
+            if (given := _declared_assumptions(symbol))
+        },
     )
+
+
+def _declared_assumptions(symbol: Any) -> dict[str, bool]:
+    """Those that the symbol was made with, from which an equal one can be made again."""
+    given = getattr(symbol, "_assumptions_orig", {})
+    return {name: holds for name, holds in given.items() if name != "commutative"}
 
 
 class _Converter:

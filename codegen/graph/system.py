@@ -7,7 +7,7 @@ release must read the formats of the earlier ones.
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from codegen.errors import CodegenError
@@ -33,6 +33,7 @@ class System:
     equations: list[Node]
     orders: list[Node]  # one per state: a constant or a parameter
     events: list[Node]
+    assumptions: dict[str, dict[str, bool]] = field(default_factory=dict)  # sympy's, by name
 
     @property
     def graph(self) -> Graph:
@@ -44,7 +45,7 @@ class System:
         return [self.graph.input(kind, i) for i in range(len(names))]
 
     def to_json(self) -> str:
-        record = {field.name: getattr(self, field.name) for field in fields(self)}
+        record = {part.name: getattr(self, part.name) for part in fields(self)}
         nodes = list(walk(root for key in _EXPRESSIONS for root in record[key]))
         position = {node: i for i, node in enumerate(nodes)}
 

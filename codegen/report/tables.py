@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from codegen.analysis.bifurcations import Diagram
-from codegen.analysis.equilibria import Equilibria
-from codegen.analysis.normal_forms import Bifurcation
-from codegen.solvers.prepared import Array
+if TYPE_CHECKING:  # `codegen build` imports this file, and must not wait for NumPy
+    from codegen.analysis.bifurcations import Diagram
+    from codegen.analysis.equilibria import Equilibria
+    from codegen.analysis.normal_forms import Bifurcation
+    from codegen.solvers.prepared import Array
 
 Table = tuple[list[str], list[list[Any]]]
 
 _MOST_EIGENVALUES = 6
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, str):
+        return "".join(char if char.isprintable() else " " for char in value)
+    return "" if value is None else f"{value:.7g}"
 
 
 def equilibrium_table(found: Equilibria, with_critical_order: bool) -> Table:

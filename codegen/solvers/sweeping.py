@@ -36,6 +36,7 @@ class Sweep:
     mean: Array
     final: Array
     success: Array
+    t_end: float
     method: str
     error: Array | None  # with memory: each run's estimated error; NaN if none was made
 
@@ -165,6 +166,7 @@ def sweep(
         mean,
         final,
         success.reshape(grid),
+        plan.end,
         method_names(methods, trial.method),
         None if error is None else error.reshape(grid),
     )

@@ -1,0 +1,27 @@
+"""`codegen derive`."""
+
+from __future__ import annotations
+
+import argparse
+
+from codegen.cli import arguments
+
+
+def register(commands: arguments.Commands) -> None:
+    parser = arguments.model_command(commands, "derive", "print a model's formulas", run)
+    add = parser.add_argument
+    add("--latex", action="store_true", help="print a LaTeX document in place of text")
+    add("--at", action="append", default=[], metavar="X,Y,...",
+        help="give the Jacobian at this point too, as in 1,0,0 or K,0,0; may be repeated")  # fmt: skip
+    add("--budget", type=arguments.number, default=10.0, metavar="SECONDS",
+        help="the time that each part may take (default: 10)")  # fmt: skip
+
+
+def run(options: argparse.Namespace) -> int:
+    from codegen.report.typesetting import derive
+
+    model = arguments.load_spec(options)
+    formulas = derive(model, arguments.parameter_values(options, model), budget=options.budget)
+    points = [text.split(",") for text in options.at]
+    print(formulas.latex(points) if options.latex else formulas.text(points))
+    return 0

@@ -1,0 +1,24 @@
+"""The figures of `--plot`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+MOST_PANELS = 4
+
+
+def save_panels(path: Path, panels: Sequence[Callable[..., Any]]) -> None:
+    """Each panel is a plot function that lacks only its axes."""
+    from codegen.report.plot import style
+
+    columns = 2 if len(panels) > 1 else 1
+    rows = -(-len(panels) // columns)
+    figure = style.new_figure((5.6 * columns, 4.0 * rows))
+    # All axes exist before any is drawn on, since labels are placed by the final layout.
+    for draw, ax in [
+        (draw, figure.add_subplot(rows, columns, k + 1)) for k, draw in enumerate(panels)
+    ]:
+        draw(ax=ax)
+    style.save(figure, path)

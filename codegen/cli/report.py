@@ -1,0 +1,34 @@
+"""`codegen report`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+
+from codegen.cli import arguments
+from codegen.files import write_output
+
+
+def register(commands: arguments.Commands) -> None:
+    parser = arguments.model_command(commands, "report", "write one HTML page on a model", run)
+    add = parser.add_argument
+    add("--out", type=arguments.output_file, required=True, metavar="FILE", help="the page")
+    add("--vary", type=arguments.parameter_range, action="append", default=[], metavar="NAME=LOW:HIGH",
+        help="add a bifurcation diagram; may be repeated")  # fmt: skip
+    add("--until", type=arguments.number, metavar="T",
+        help="how long to simulate (default: from the eigenvalues)")  # fmt: skip
+    arguments.add_analysis_options(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    from codegen.report.page import Request, write_page
+
+    model = arguments.load_spec(options)
+    p = arguments.parameter_values(options, model)
+    request = Request(model, p, options.vary, options.until, **arguments.analysis_options(options))
+    page, failures = write_page(request)
+    write_output(options.out, page.encode(errors="replace"))
+    for failure in failures:
+        print(f"warning: {failure}", file=sys.stderr)
+    print(f"wrote {options.out}", file=sys.stderr)
+    return 0

@@ -1,0 +1,66 @@
+"""Sensible simulations for a figure when the user has chosen none: how long, and from where."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from codegen.analysis.bifurcations import Diagram
+from codegen.analysis.equilibria import Equilibrium
+from codegen.errors import AccuracyWarning
+from codegen.solvers.prepared import Array, Prepared
+from codegen.solvers.sweeping import Sweep, sweep
+
+
+def horizon(found: Sequence[Equilibrium]) -> float:
+    """Long enough to see the slowest approach, or some twenty oscillations."""
+    stable = [e for e in found if e.stable]
+    spectrum = np.concatenate([np.empty(0), *(e.eigenvalues for e in stable or found)])
+    spectrum = spectrum[abs(spectrum) > 0]
+    if not len(spectrum):
+        return 100.0
+    periods = 2 * math.pi / abs(spectrum.imag[spectrum.imag != 0])
+    settling = 6 / max(abs(spectrum.real).min(), 1e-3 * abs(spectrum).min())
+    if len(periods):
+        settling = (
+            min(max(settling, 3 * periods.max()), 40 * periods.max())
+            if stable
+            else 20 * periods.min()
+        )
+    return float(f"{settling:.0e}")
+
+
+def starts_around(start: Array, found: Sequence[Equilibrium], box: Array, count: int = 5) -> Array:
+    """(n, count): `start`, and others spread over the region of the equilibria."""
+    landmarks = np.array([start, *(e.state for e in found)])
+    low, high = landmarks.min(axis=0), landmarks.max(axis=0)
+    width = np.where(high > low, high - low, np.where(high, abs(high), 1))
+    shares = np.random.default_rng(2).permuted(
+        np.tile(np.linspace(0.1, 1.1, count - 1), (len(start), 1)), axis=1
+    )
+    others = np.clip(low[:, None] + shares * width[:, None], box[:, :1], box[:, 1:])
+    return np.column_stack([start, others])
+
+
+def envelope(model: Prepared, diagram: Diagram, p: Array, x0: Any, order: Any) -> Sweep | None:
+    """A sweep that shows the oscillations born at the diagram's Hopf points, if it has any."""
+    frequencies = [point.omega for point in diagram.points if point.omega]
+    if not frequencies or (x0 is None and model.system.initial is None):
+        return None
+    period, values = 2 * math.pi / min(frequencies), np.linspace(*diagram.range, 150)
+    options: dict[str, Any] = {"t_end": 600 * period, "transient": 560 * period, "atol": 1e-30}
+    if model.has_memory or order is not None:
+        step = 2 * math.pi / max(frequencies) / 300
+        options, values = (
+            {"t_end": 60_000 * step, "transient": 57_000 * step, "step": step},
+            values[::2],
+        )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)  # of the phase, which is not drawn
+        return sweep(
+            model.compiled, {diagram.parameter: values}, x0=x0, p=p, order=order, **options
+        )

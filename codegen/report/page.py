@@ -1,0 +1,166 @@
+"""One HTML page with all that is known of a model. It needs no network and holds no script."""
+
+from __future__ import annotations
+
+import base64
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from codegen.analysis.bifurcations import bifurcations
+from codegen.analysis.equilibria import Equilibria, equilibria
+from codegen.errors import CodegenError
+from codegen.report import exploring, plot, typesetting
+from codegen.report.manuscript import written
+from codegen.report.plot import style
+from codegen.report.tables import Table, bifurcation_table, cell, equilibrium_table
+from codegen.solvers import inputs
+from codegen.solvers.prepared import Array, Prepared, prepare
+from codegen.solvers.progress import Progress
+from codegen.solvers.solving import solve
+from codegen.spec.model import Model
+
+Item = tuple[str, Any]  # a kind that the template knows, and its content
+_MOST_PANELS = 4
+
+
+@dataclass
+class Request:
+    model: Model
+    p: Array
+    ranges: list[tuple[str, tuple[float, float]]] = field(default_factory=list)
+    until: float | None = None
+    bounds: Any = None
+    x0: Any = None
+    order: Any = None
+
+
+def write_page(request: Request) -> tuple[str, list[str]]:
+    """The page, and what failed. A failure stands in its part's place, and the rest is written."""
+    parts = _Parts(request)
+    makers: dict[str, Callable[[], Iterator[Item]]] = {
+        "Parameters": parts.parameters,
+        "Equilibria": parts.equilibria,
+        "Simulation": parts.simulation,
+        **{
+            f"Bifurcations in {name}": partial(parts.diagram, name, span)
+            for name, span in request.ranges
+        },
+        "Derivations": parts.derivations,
+    }
+    sections, failures = {}, []
+    with Progress("writing the report") as progress:
+        for done, (title, make) in enumerate(makers.items()):
+            progress(done / len(makers))
+            items: list[Item] = []
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                try:
+                    for item in make():
+                        items.append(item)
+                except Exception as error:
+                    kind = "" if isinstance(error, CodegenError) else f"{type(error).__name__}: "
+                    items.append(("failure", f"{kind}{error}"))
+                    failures.append(f"{title}: {kind}{error}")
+            notes = [str(w.message) for w in caught if w.category.__module__ == "codegen.errors"]
+            sections[title] = items + [
+                ("note", n) for n in dict.fromkeys(notes) if ("note", n) not in items
+            ]
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["cell"] = cell
+    template = environment.get_template("report.html.j2")
+    return template.render(model=request.model, sections=sections), failures
+
+
+def _figure(caption: str, draw: Callable[..., Any], dimensions: int = 2) -> Item:
+    figure = style.new_figure()
+    draw(ax=figure.add_subplot(projection="3d" if dimensions == 3 else None))
+    return "figure", (caption, base64.b64encode(style.rendered(figure, "png", 150)).decode())
+
+
+class _Parts:
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self._options = {"bounds": request.bounds, "x0": request.x0, "order": request.order}
+
+    @cached_property
+    def _model(self) -> Prepared:
+        return prepare(self._request.model)
+
+    @cached_property
+    def _found(self) -> Equilibria:
+        return equilibria(self._model.compiled, self._request.p, **self._options)
+
+    def parameters(self) -> Iterator[Item]:
+        model = self._request.model
+        pairs = zip(model.parameters, self._request.p.tolist(), strict=True)
+        yield "values", [(symbol.name, value) for symbol, value in pairs]
+        if self._request.order is not None:
+            yield (
+                "note",
+                f"Equilibria and figures are for the Caputo order {self._request.order:g}.",
+            )
+
+    def equilibria(self) -> Iterator[Item]:
+        found, orders = (
+            self._found,
+            inputs.order_rows(self._model, self._request.order, self._request.p),
+        )
+        table: Table = equilibrium_table(found, bool((orders != 1).any()))
+        yield "text", f"{found.verdict}."
+        yield "table", table
+        yield from (("note", note) for note in found.notes)
+        if found and (orders == orders[0]).all():
+            shown = max(found, key=lambda e: (np.count_nonzero(e.state), e.stable))
+            caption = f"The eigenvalues of the {repr(shown)[1:-1]}."
+            yield _figure(caption, partial(plot.eigenvalues, shown, float(orders[0])))
+
+    def simulation(self) -> Iterator[Item]:
+        request, model = self._request, self._model
+        try:
+            found = list(self._found)
+        except CodegenError:
+            found = []  # its own section says why
+        start = inputs.state_rows(model, request.x0)
+        times = np.linspace(0, request.until or exploring.horizon(found), 3001)
+        options: dict[str, Any] = {"p": request.p, "order": request.order, "atol": 1e-30}
+        if model.has_memory or request.order is not None:
+            options |= {"rtol": 1e-3, "atol": 1e-9}
+        run = solve(model.compiled, times, start, **options)
+        place = ", ".join(f"{value:g}" for value in start[:8]) + ", ..." * (len(start) > 8)
+        yield _figure(f"From ({place}), by {run.method}.", partial(plot.time_series, run))
+        if len(start) > 1:
+            starts = exploring.starts_around(start, found, np.array(model.system.bounds))
+            runs = solve(model.compiled, times, starts, **options)
+            caption = "Orbits from five starts, and the equilibria."
+            yield _figure(caption, partial(plot.phase_portrait, runs, found), min(len(start), 3))
+
+    def diagram(self, name: str, span: tuple[float, float]) -> Iterator[Item]:
+        request = self._request
+        diagram = bifurcations(self._model.compiled, name, span, request.p, **self._options)
+        yield "text", f"{diagram.verdict}."
+        yield "table", bifurcation_table(diagram)
+        yield from (("note", note) for note in diagram.notes)
+        envelope = exploring.envelope(self._model, diagram, request.p, request.x0, request.order)
+        for state in diagram.state_names[:_MOST_PANELS]:
+            draw = partial(plot.bifurcation_diagram, diagram, state, envelope)
+            yield _figure(f"The equilibria's {state} as {name} varies.", draw)
+
+    def derivations(self) -> Iterator[Item]:
+        formulas = typesetting.derive(self._request.model, self._request.p)
+        for title, blocks in written(formulas, typesetting.html):
+            yield "heading", title
+            yield "markup", Markup("\n".join(blocks))

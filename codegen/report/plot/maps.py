@@ -1,0 +1,103 @@
+"""Colour maps over two parameters, and over two initial values."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+
+from codegen.analysis.equilibria import equilibria
+from codegen.errors import InputError, suggestion
+from codegen.report.notation import label
+from codegen.report.plot import style
+from codegen.solvers import inputs
+from codegen.solvers.prepared import prepare
+from codegen.solvers.solving import solve
+from codegen.solvers.sweeping import Sweep
+
+_STATISTICS = ("amplitude", "minimum", "maximum", "mean", "final")
+_NEITHER = "#DDDDDD"
+
+
+def parameter_map(
+    sweep: Sweep, state: Any = 0, statistic: str = "amplitude", *, ax: Any = None
+) -> Any:
+    """One statistic over a sweep of two parameters. The amplitude is the maximum less the minimum.
+    Failed runs are grey."""
+    if len(sweep.vary) != 2:
+        raise InputError(
+            f"a map needs a sweep over two parameters, not over {', '.join(sweep.vary)}"
+        )
+    if statistic not in _STATISTICS:
+        raise InputError(f"unknown statistic {statistic!r}; {suggestion(statistic, _STATISTICS)}")
+    ax, row = style.axes(ax), style.state_row(state, sweep.state_names)
+    values = (
+        sweep.maximum - sweep.minimum if statistic == "amplitude" else getattr(sweep, statistic)
+    )
+    (x_name, x), (y_name, y) = sweep.vary.items()
+    ordered = values[row][np.ix_(np.argsort(x), np.argsort(y))]
+    mesh = ax.pcolormesh(
+        np.sort(x), np.sort(y), ordered.T, cmap="cividis", shading="nearest", rasterized=True
+    )
+    ax.figure.colorbar(mesh, ax=ax, label=f"{statistic} of {label(sweep.state_names[row])}")
+    ax.set(xlabel=label(x_name), ylabel=label(y_name), facecolor=_NEITHER)
+    return ax
+
+
+def basins(
+    model: Any,
+    starts: Any,
+    t_end: float,
+    x0: Any = None,
+    p: Any = None,
+    *,
+    ax: Any = None,
+    **options: Any,
+) -> Any:
+    """Which stable equilibrium is reached by `t_end` from each point of a grid of initial states.
+
+    `starts` maps two states to their values; the others start as in `x0`. `options` go to `solve`.
+    """
+    prepared = prepare(model)
+    names = prepared.system.state_names
+    if not hasattr(starts, "items") or len(starts) != 2:
+        raise InputError("starts must map two states to their values, as in {'x': xs, 'y': ys}")
+    rows = [inputs.index_of(key, names, "state") for key in starts]
+    x, y = (np.sort(inputs.numbers(values, "starts").ravel()) for values in starts.values())
+    base = (
+        np.zeros(2) if len(names) == 2 else inputs.unbatched(inputs.state_rows(prepared, x0), "x0")
+    )
+    grid = inputs.rows(
+        {names[rows[0]]: x, names[rows[1]]: y[:, None]}, "starts", names, "state", base
+    )
+    found = equilibria(prepared.compiled, p, order=options.get("order"))
+    attractors = [e for e in found if e.stable]
+    if prepared.has_memory or "order" in options:
+        options = {"rtol": 1e-3} | options  # enough to tell where a run ends
+    final = solve(prepared.compiled, [0, inputs.positive(t_end, "t_end")], grid, p, **options).y[
+        ..., -1
+    ]
+
+    # A run has arrived if it is far nearer to an attractor than any other equilibrium is.
+    reached = np.full(final.shape[1:], len(attractors))
+    for k, e in enumerate(attractors):
+        gaps = [np.linalg.norm(other.state - e.state) for other in found if other is not e]
+        radius = 0.1 * min([*gaps, np.hypot(np.ptp(x), np.ptp(y))])
+        reached[np.linalg.norm(final - e.state[:, None, None], axis=0) < radius] = k
+    ax = style.axes(ax)
+    colours = [
+        (style.SKY, style.ORANGE, style.GREEN, style.PINK, style.BLUE, style.VERMILION)[k % 6]
+        for k in range(len(attractors))
+    ]
+    ax.pcolormesh(x, y, reached, cmap=ListedColormap([*colours, _NEITHER]), vmin=-0.5,
+                  vmax=len(attractors) + 0.5, shading="nearest", rasterized=True)  # fmt: skip
+    ax.set(xlabel=f"initial {label(names[rows[0]])}", ylabel=f"initial {label(names[rows[1]])}")
+    texts = [f"to ({', '.join(f'{value:.3g}' for value in e.state)})" for e in attractors]
+    patches = zip([*colours, _NEITHER], [*texts, "to none of these"], strict=True)
+    style.legend(
+        ax,
+        [Patch(color=c, label=text) for k, (c, text) in enumerate(patches) if (reached == k).any()],
+    )
+    return ax

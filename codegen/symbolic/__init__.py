@@ -1,0 +1,1 @@
+"""A paper's mathematics as sympy objects: derivations, sign proofs and the formula checker."""

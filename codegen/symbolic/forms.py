@@ -1,0 +1,110 @@
+"""Derivatives in the form in which an author would print them."""
+
+from __future__ import annotations
+
+import re
+from functools import lru_cache
+from typing import Any
+
+import sympy
+
+from codegen.graph.system import System
+from codegen.graph.to_sympy import to_model
+from codegen.spec.loading import load
+from codegen.spec.model import Model
+
+
+def as_model(model: Any) -> Model:
+    """From a generated module, a built object, a `Model` or a spec's path."""
+    if isinstance(model, Model):
+        return model
+    if hasattr(model, "_definition"):
+        return to_model(System.from_json(model._definition))
+    return load(model)
+
+
+def names_in(model: Model) -> dict[str, Any]:
+    symbols = [*model.equations, *model.parameters, *([model.time] if model.time else [])]
+    return {symbol.name: symbol for symbol in symbols}
+
+
+def unused_letter(model: Model, letters: str, digits: str) -> str:
+    """The first letter that, with such a subscript, looks like none of the model's names."""
+    for letter in letters:
+        if not any(re.fullmatch(rf"{letter}_?\{{?{digits}\}}?", name) for name in names_in(model)):
+            return letter
+    return letters[0] * 3
+
+
+def direction_symbols(model: Model) -> tuple[Any, ...]:
+    letter = unused_letter(model, "vuwq", r"\d+")
+    return tuple(sympy.Symbol(f"{letter}{i + 1}") for i in range(len(model.equations)))
+
+
+def entry_symbols(model: Model) -> Any:
+    n = len(model.equations)
+    letter, gap = unused_letter(model, "abcJ", r"\d_?\d+"), "_" * (n > 9)
+    return sympy.Matrix(n, n, lambda i, j: sympy.Symbol(f"{letter}{i + 1}{gap}{j + 1}"))
+
+
+def derivative(expression: Any, variable: Any) -> Any:
+    """As the compiled kernels take it: all symbols are real, and a jump adds nothing."""
+    if not expression.has(variable):
+        return sympy.S.Zero
+    real = {s: sympy.Dummy(s.name, real=True) for s in expression.free_symbols if not s.is_real}
+    result = expression.xreplace(real)
+    result = result.replace(sympy.Mod, lambda a, b: a - b * sympy.floor(a / b))
+    result = result.replace(sympy.frac, lambda a: a - sympy.floor(a))
+    steps = {
+        s: sympy.Dummy(real=True)
+        for s in result.atoms(sympy.floor, sympy.ceiling, sympy.sign, sympy.Heaviside)
+    }
+    # sympy would split |f| into real and imaginary parts wherever it cannot tell that f is real.
+    result = result.xreplace(steps).replace(sympy.Abs, _RealAbs).diff(real.get(variable, variable))
+    result = result.replace(_RealAbs, sympy.Abs).xreplace({held: s for s, held in steps.items()})
+    result = result.xreplace({dummy: symbol for symbol, dummy in real.items()})
+    return _with_powers_joined(result)
+
+
+class _RealAbs(sympy.Function):  # type: ignore[misc]
+    def fdiff(self, argindex: int = 1) -> Any:
+        return sympy.sign(self.args[0])
+
+
+def _with_powers_joined(expression: Any) -> Any:
+    """sympy's n*x**n/x is NaN at 0, and n*x**(n - 1) is not."""
+    if all(power.exp.is_number for power in expression.atoms(sympy.Pow)):
+        return expression
+    return sympy.powsimp(expression, combine="exp", deep=True)
+
+
+def termwise(expression: Any, variable: Any, tidy: bool) -> Any:
+    """The derivative of a sum, with each term kept over its own denominator."""
+    parts = (derivative(term, variable) for term in sympy.Add.make_args(expression))
+    return sympy.Add(*(map(shortest, parts) if tidy else parts))
+
+
+@lru_cache(maxsize=4096)
+def shortest(expression: Any) -> Any:
+    """The shortest of a few equal forms."""
+    if expression.is_Atom or expression.has(sympy.Piecewise):
+        return expression
+    forms = [expression, sympy.factor_terms(expression)]
+    if not expression.has(sympy.Float):  # factoring would scale the floats
+        forms += [_over_one_denominator(expression), sympy.factor(expression)]
+    return min(map(_with_powers_joined, forms), key=lambda form: len(str(form)))
+
+
+def _over_one_denominator(expression: Any) -> Any:
+    """With the factors of the denominator as they were written, which `factor` would expand."""
+    top, bottom = sympy.fraction(sympy.together(expression))
+    return (
+        sympy.Mul(*(min(f, sympy.factor(f), key=sympy.count_ops) for f in sympy.Mul.make_args(top)))
+        / bottom
+    )
+
+
+def at_point(expression: Any, point: dict[Any, Any]) -> Any:
+    value = expression.subs(point, simultaneous=True)
+    tidy = sympy.Add(*map(shortest, sympy.Add.make_args(value)))
+    return min(tidy, shortest(value), key=lambda form: len(str(form)))

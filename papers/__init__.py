@@ -1,0 +1,1 @@
+"""The numerical sections of the five papers behind specs/. Run `python -m papers`."""

@@ -1,0 +1,121 @@
+"""One paper's figures, and its printed thresholds beside the computed ones."""
+
+from __future__ import annotations
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import codegen
+from codegen.analysis.bifurcations import Diagram
+from codegen.files import write_output
+from codegen.report import exploring, plot
+from codegen.report.plot.style import new_figure
+from codegen.solvers.prepared import Array, prepare
+from papers.studies import STUDIES, Study
+
+SPECS = Path(__file__).parent.parent / "specs"
+_DPI = 110
+_PAIR = (10.5, 4.2)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A run that was made, so that the benchmark can give a peer the same ones."""
+
+    x0: Array
+    p: Array
+    t_end: float
+
+
+def diagram_of(model: Any, study: Study) -> tuple[Diagram, Array]:
+    p = model.parameters(study.scenario, **study.changes)
+    return codegen.bifurcations(model, study.parameter, study.span, p), p
+
+
+def table_row(study: Study, diagram: Diagram) -> str:
+    found = dict.fromkeys(f"{p.kind.replace('hopf', 'Hopf')} {p.value:.6g}" for p in diagram.points)
+    varied = f"{study.parameter} from {study.span[0]:g} to {study.span[1]:g}"
+    cells = study.where, varied, study.printed or "no value", ", ".join(found) or "none"
+    return f"| {' | '.join(cells)} |"
+
+
+class Reproduction:
+    def __init__(self, name: str, folder: Path) -> None:
+        self.seconds: dict[str, float] = defaultdict(float)
+        self.simulations: list[Simulation] = []
+        self._name, self._folder = name, folder
+        with self._timing("building"):
+            self._model = prepare(SPECS / f"{name}.py")
+
+    @contextmanager
+    def _timing(self, what: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.seconds[what] += time.perf_counter() - start
+
+    def run(self) -> str:
+        """Write the figures and the table, and return the table."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        for scenario in self._model.system.scenarios:
+            self._scenario(scenario)
+        rows = [self._study(k, study) for k, study in enumerate(STUDIES[self._name], start=1)]
+        if self._name == "harvested_stages":
+            self._bistability_and_memory()
+        table = "\n".join(
+            ["| Where | Varied | Printed | Computed |", "|---|---|---|---|", *rows, ""]
+        )
+        write_output(self._folder / "thresholds.md", table.encode())
+        return table
+
+    def _scenario(self, scenario: str) -> None:
+        m, p = self._model.compiled, self._model.compiled.parameters(scenario)
+        with self._timing("analysis"):
+            found = codegen.equilibria(m, p)
+        starts = exploring.starts_around(m.initial, found, np.array(self._model.system.bounds))
+        times = np.linspace(0, exploring.horizon(found), 3001)
+        options: dict[str, Any] = {"step": 0.05} if self._model.has_memory else {"atol": 1e-30}
+        with self._timing("simulation"):
+            first = codegen.solve(m, times, m.initial, p, **options)
+            orbits = codegen.solve(m, times, starts, p, **options)
+        self.simulations += [Simulation(x0, p, times[-1]) for x0 in (m.initial, *starts.T)]
+        with self._timing("drawing"):
+            figure = new_figure(_PAIR)
+            plot.time_series(first, ax=figure.add_subplot(1, 2, 1))
+            plot.phase_portrait(orbits, found, ax=figure.add_subplot(1, 2, 2, projection="3d"))
+            plot.save(figure, self._folder / f"scenario-{scenario}.png", _DPI)
+
+    def _study(self, number: int, study: Study) -> str:
+        m = self._model.compiled
+        with self._timing("analysis"):
+            diagram, p = diagram_of(m, study)
+        with self._timing("simulation"):
+            envelope = exploring.envelope(self._model, diagram, p, None, None)
+        for value in envelope.vary[study.parameter] if envelope else ():
+            varied = m.parameters(study.scenario, **study.changes | {study.parameter: value})
+            self.simulations.append(
+                Simulation(m.initial, varied, envelope.t_end if envelope else 0)
+            )
+        with self._timing("drawing"):
+            ax = plot.bifurcation_diagram(
+                diagram, study.state, envelope, ax=new_figure().add_subplot()
+            )
+            plot.save(ax, self._folder / f"diagram-{number}-{study.parameter}.png", _DPI)
+        return table_row(study, diagram)
+
+    def _bistability_and_memory(self) -> None:
+        m, figure = self._model.compiled, new_figure(_PAIR)
+        starts = {"x": np.linspace(0, 5, 40), "z": np.linspace(0, 0.6, 30)}
+        with self._timing("simulation"):
+            ax = figure.add_subplot(1, 2, 1)
+            plot.basins(m, starts, 2000, {"y": 0.0}, "h_bistable", ax=ax, step=0.5)
+        with self._timing("drawing"):
+            (interior,) = (e for e in codegen.equilibria(m, "order_084") if e.state.all())
+            plot.eigenvalues(interior, 0.84, ax=figure.add_subplot(1, 2, 2))
+            plot.save(figure, self._folder / "bistability-and-wedge.png", _DPI)
