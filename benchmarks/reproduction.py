@@ -40,7 +40,7 @@ def run(names: list[str]) -> Iterator[Table]:
 def _seconds(name: str, simulation: Simulation) -> float:
     """DOP853 at our tolerances, and only for the final state, which favours it."""
     rhs, span = getattr(by_hand, f"{name}_rhs"), (0, simulation.t_end)
-    options = {"rtol": 1e-9, "atol": 1e-30}
+    options = {"rtol": 1e-9, "atol": 1e-280}
     start = time.perf_counter()
     theirs = solve_ivp(
         rhs, span, simulation.x0, "DOP853", args=(tuple(simulation.p.tolist()),), **options

@@ -80,7 +80,7 @@ class Reproduction:
             found = codegen.equilibria(m, p)
         starts = exploring.starts_around(m.initial, found, np.array(self._model.system.bounds))
         times = np.linspace(0, exploring.horizon(found), 3001)
-        options: dict[str, Any] = {"step": 0.05} if self._model.has_memory else {"atol": 1e-30}
+        options: dict[str, Any] = {"step": 0.05} if self._model.has_memory else {}
         with self._timing("simulation"):
             first = codegen.solve(m, times, m.initial, p, **options)
             orbits = codegen.solve(m, times, starts, p, **options)

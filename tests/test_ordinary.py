@@ -110,6 +110,13 @@ def test_a_population_at_1e_minus_30_recovers_on_time(method):
     assert run.events["back"].t == pytest.approx([24], abs=1e-7)
 
 
+def test_a_declared_population_is_followed_by_default_and_subnormals_survive():
+    prey = sp.Symbol("prey", nonnegative=True)
+    run = solve(Model({prey: y * prey, y: 1}), [0, 30, 60], [1, -30])
+    np.testing.assert_allclose(run.y[0], [1, math.exp(-450), 1], rtol=1e-6)
+    assert np.float64(1e-310) * 2 == 2e-310 > 0
+
+
 def test_a_smooth_pulse_far_from_the_start_is_seen():
     pulse = Model({x: sp.exp(-((t - 70) ** 2))}, time=t)
     for method in METHODS:

@@ -52,7 +52,7 @@ def envelope(model: Prepared, diagram: Diagram, p: Array, x0: Any, order: Any) -
     if not frequencies or (x0 is None and model.system.initial is None):
         return None
     period, values = 2 * math.pi / min(frequencies), np.linspace(*diagram.range, 150)
-    options: dict[str, Any] = {"t_end": 600 * period, "transient": 560 * period, "atol": 1e-30}
+    options: dict[str, Any] = {"t_end": 600 * period, "transient": 560 * period}
     if model.has_memory or order is not None:
         step = 2 * math.pi / max(frequencies) / 300
         options, values = (

@@ -136,7 +136,7 @@ class _Parts:
             found = []  # its own section says why
         start = inputs.state_rows(model, request.x0)
         times = np.linspace(0, request.until or exploring.horizon(found), 3001)
-        options: dict[str, Any] = {"p": request.p, "order": request.order, "atol": 1e-30}
+        options: dict[str, Any] = {"p": request.p, "order": request.order}
         if model.has_memory or request.order is not None:
             options |= {"rtol": 1e-3, "atol": 1e-9}
         run = solve(model.compiled, times, start, **options)

@@ -23,10 +23,10 @@ DONE, BAD_START, NOT_FINITE, STEP_UNDERFLOW, NO_EXPANSION, SLIDING, TOO_SLOW = r
 NEWTON_FAILED, NO_MEMORY = 8, 9
 UNSTABLE = 11  # found by comparing runs, not by the C code
 
-# Told from an equal number by identity: a Caputo run insists on a tolerance only if it was given.
+# Told from equal numbers by identity, since a tolerance that was given is taken as it stands.
 DEFAULT_RTOL = 1e-9
 DEFAULT_ATOL = 1e-12
-_SMALLEST_ATOL = 1e-300
+_SMALLEST_ATOL = 1e-280  # leaves room for Taylor coefficients above the smallest double
 # Equations that are flat until a pulse give the step control no warning, so their steps are capped.
 _LEAST_STEPS_IF_IRRATIONAL = 100
 _MOST_GRID_STEPS = 1e11
@@ -141,6 +141,8 @@ def plan(
         )
     elif method == TAYLOR and not model.has_taylor:
         raise InputError("this model is too large for 'taylor'; use 'auto', 'dop853' or 'radau'")
+    if options.atol is DEFAULT_ATOL and job.orders is None and job.rtol:
+        job.atol = _default_atol(model)
     return job, batch
 
 
@@ -153,6 +155,13 @@ def _method(name: Any) -> int:
 @lru_cache(maxsize=16)
 def _repeated(value: float, n: int) -> Array:
     return np.full(n, value)
+
+
+@lru_cache(maxsize=16)
+def _default_atol(model: Prepared) -> Array:
+    """A population that dips below `atol` comes back at the wrong time, or turns negative. Its
+    rate is a multiple of itself, so it can be followed by ratios however small it gets."""
+    return np.where(model.populations, _SMALLEST_ATOL, DEFAULT_ATOL)
 
 
 def _tolerances(options: Options, n: int) -> tuple[float, Array]:

@@ -27,6 +27,7 @@ class Prepared:
     system: System
     defaults: Array
     position: Array | None  # of each state in an order that narrows the Jacobian's band
+    populations: Array  # marks the non-negative states that nothing but themselves feeds
     is_rational: bool
     has_taylor: bool
     has_memory: bool  # some order is a parameter, or is not 1
@@ -67,9 +68,20 @@ def _from_compiled(compiled: Any) -> Prepared:
         system,
         compiled.parameters(),
         _narrowing_order(*compiled.sparsity),
+        _populations(compiled, system),
         *traits,
         has_memory=not all(order.equals(1) for order in system.orders),
     )
+
+
+def _populations(compiled: Any, system: System) -> Array:
+    found = np.array([low == 0 for low, _ in system.bounds])
+    x = 0.6 + 0.3 * np.cos(np.arange(len(found)))
+    p = compiled.parameters() * 1.01 + 1e-3  # a default of 0 must not hide an inflow
+    for i in np.flatnonzero(found):
+        held, x[i] = x[i], 0
+        found[i], x[i] = compiled.rhs(0.37, x, p)[i] == 0, held
+    return found
 
 
 def _narrowing_order(indices: Array, indptr: Array) -> Array | None:

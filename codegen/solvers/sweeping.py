@@ -56,7 +56,7 @@ class _Plan:
     x0: Array
     p: Array
     options: Options
-    rtol_was_given: bool
+    defaulted: dict[str, bool]  # the tolerances; a pickle would lose their identity
     has_memory: bool = False
     model: Prepared | None = None
     stopped: threading.Event = field(default_factory=threading.Event)
@@ -77,7 +77,11 @@ class _Plan:
         places = np.unravel_index(members, self.grid)
         for (row, values), place in zip(self.axes.items(), places, strict=True):
             p[row] = values[place]
-        options = self.options if self.rtol_was_given else replace(self.options, rtol=DEFAULT_RTOL)
+        options = replace(
+            self.options,
+            rtol=DEFAULT_RTOL if self.defaulted["rtol"] else self.options.rtol,
+            atol=DEFAULT_ATOL if self.defaulted["atol"] else self.options.atol,
+        )
         times = np.array([0, self.end])
         job, _ = jobs.plan(model, jobs.SUMMARY, times, self.x0, p, options, self.has_memory)
         job.transient = self.transient
@@ -135,7 +139,7 @@ def sweep(
         inputs.unbatched(inputs.state_rows(prepared, x0), "x0"),
         inputs.unbatched(inputs.parameter_rows(prepared, p), "p"),
         Options(method, rtol, atol, order, step, dx0, threads, max_step),
-        rtol_was_given=rtol is not DEFAULT_RTOL,
+        {"rtol": rtol is DEFAULT_RTOL, "atol": atol is DEFAULT_ATOL},
         model=prepared,
     )
     n, grid, count = len(plan.x0), plan.grid, math.prod(plan.grid)

@@ -31,6 +31,21 @@ const cg_variant *cg_variant_for(const cg_flow *flow)
     return &variant_2;
 }
 
+/* A population that dies out passes through the subnormal numbers, which are many times slower. So
+   they count as 0 while a thread solves, and only then. A `setting` of 0 stands for the present
+   one, which is returned. */
+static unsigned set_arithmetic(unsigned setting, unsigned added)
+{
+#ifdef __x86_64__
+    const unsigned before = __builtin_ia32_stmxcsr();
+    __builtin_ia32_ldmxcsr((setting ? setting : before) | added);
+    return before;
+#else
+    return setting;
+#endif
+}
+#define FLUSH_TO_ZERO 0x8040
+
 int cg_job_threads(void) { return cg_available_threads(); }
 
 void *cg_scratch(cg_worker *worker, int use, size_t doubles)
@@ -62,8 +77,10 @@ void cg_poll_now(cg_worker *worker, const cg_run *run)
     double done = (double)__atomic_load_n(&job->finished, __ATOMIC_RELAXED);
     if (run)
         done += (run->t - job->times[0]) / (worker->end - job->times[0]);
+    const unsigned ours = set_arithmetic(worker->usual_arithmetic, 0);
     if (job->report(job->context, done / (double)job->members))
         __atomic_store_n(&job->cancelled, 1, __ATOMIC_RELAXED);
+    set_arithmetic(ours, 0);
 }
 
 void cg_record_event(cg_run *run, ptrdiff_t event, double direction, double t, const double *x)
@@ -147,12 +164,14 @@ static void *work_on(void *argument)
     const int in_lanes = job->in_lanes && job->method <= CG_TAYLOR && flow->wide.expand;
     if (!worker.reports)
         __atomic_fetch_add(&job->busy_helpers, 1, __ATOMIC_ACQ_REL);
+    worker.usual_arithmetic = set_arithmetic(0, FLUSH_TO_ZERO);
     if (open_worker(&worker, in_lanes ? CG_MOST_RUNS : 1) == 0) {
         if (in_lanes)
             cg_variant_for(flow)->taylor_ensemble(&worker);
         while (cg_claim(&worker, worker.runs))
             cg_complete(worker.runs);
     }
+    set_arithmetic(worker.usual_arithmetic, 0);
     for (int use = 0; use < CG_SCRATCH_USES; use++)
         free(worker.allocations[use]);
     if (worker.reports)
