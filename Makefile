@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 EXTENSION := pyproject.toml setup.py $(wildcard codegen/*/*.pyx codegen/*/native/* codegen/runtime/*.h)
 
-.PHONY: models test papers benchmarks
+.PHONY: models test papers benchmarks test-sanitized test-oldest test-packaging
 
 models: $(VENV)/installed
 	$(BIN)/python -m codegen build specs/
@@ -13,6 +13,10 @@ test: $(VENV)/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n auto
+
+# Slower checks, each in a copy of the checkout with an environment of its own.
+test-sanitized test-oldest test-packaging:
+	PYTHON=$(PYTHON) bash .ci/$@
 
 papers: $(VENV)/installed
 	$(BIN)/python -m papers

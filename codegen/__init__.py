@@ -28,10 +28,10 @@ __all__ = [
     "build",
     "check",
     "derive",
-    "plot",
     "equilibria",
     "load",
     "lyapunov_exponents",
+    "plot",
     "solve",
     "sweep",
 ]

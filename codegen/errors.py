@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -53,6 +54,20 @@ class SolveError(CodegenError):
 
 class AccuracyWarning(UserWarning):
     """A result that is less accurate or less complete than was asked."""
+
+
+@contextmanager
+def built_extension() -> Iterator[None]:
+    """Around the import of a compiled part of this package, which a checkout may lack."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        if not str(error.name).startswith("codegen."):
+            raise
+        raise BuildError(
+            f"the extension {error.name} is not built; in the checkout run `make`, or "
+            "`pip install -e .`"
+        ) from None
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:

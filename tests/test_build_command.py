@@ -1,5 +1,6 @@
 """`codegen build`, run as a user runs it."""
 
+import errno
 import os
 import shutil
 import signal
@@ -7,10 +8,22 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 
+import codegen
 from codegen.cli.main import main
-from tests.support import FOUNDING, ROOT, command, environment, output_of, write_spec
+from tests.support import (
+    FOUNDING,
+    ROOT,
+    command,
+    compiled,
+    environment,
+    model,
+    output_of,
+    python,
+    write_spec,
+)
 
 VALUE = "from generated import decay; print(decay.rhs(0, [1])[0])"
 
@@ -168,6 +181,58 @@ from generated import decay
 print(decay.rhs(0, numpy.ones((1, 10**6))).sum(), decay.rhs(0, [5e-324])[0])
 """
     assert output_of(code) == "-1000000.0 -5e-324"
+
+
+def test_a_full_disk_leaves_the_earlier_files_whole(project, capsys, monkeypatch):
+    def snapshot():
+        return {path: path.read_bytes() for path in project.rglob("*") if path.is_file()}
+
+    def no_space(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    solving = ["solve", "specs/decay.py", "--initial", "x=1", "--until"]
+    assert main([*solving, "1", "--csv", "run.csv", "--plot", "run.png"]) == 0
+    before = snapshot()
+    monkeypatch.setattr(os, "fsync", no_space)
+    for arguments in (
+        ["build", "specs", "--force"],
+        [*solving, "2", "--csv", "run.csv"],
+        [*solving, "2", "--plot", "run.png"],
+    ):
+        assert main(arguments) == 1 and "No space left" in capsys.readouterr().err
+    assert snapshot() == before
+
+
+@pytest.mark.skipif(not shutil.which("clang"), reason="needs clang")
+def test_clang_gives_the_same_numbers(monkeypatch):
+    def results(m):
+        x = np.linspace(0.5, 2, 40).reshape(4, 10)
+        runs = [codegen.solve(m, [0, 50], start).y for start in (x, x[:, 0])]
+        return m.d3(0, x, x, x, x), m.hurwitz(0, x[:, 0]), m.memory(x, 0.1, order=0.5), *runs
+
+    expected = results(compiled("human_shield"))
+    monkeypatch.setenv("CC", "clang")
+    for name in ("CFLAGS", "LDFLAGS", "LD_PRELOAD"):
+        monkeypatch.delenv(name, raising=False)
+    for found, wanted in zip(results(codegen.build(model("human_shield"))), expected, strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-9)
+
+
+def test_a_checkout_whose_extensions_are_not_built(project):
+    shutil.copytree(ROOT / "codegen", "codegen", ignore=shutil.ignore_patterns("*.so"))
+    for arguments in (["solve", "--until", "1"], ["equilibria"]):
+        code = (
+            "import sys; sys.meta_path[:] = [f for f in sys.meta_path if 'editable' not in repr(f)]"
+        )
+        done = python(
+            "-c",
+            f"{code}; import runpy; runpy.run_module('codegen', run_name='__main__')",
+            *arguments,
+            "specs/decay.py",
+        )
+        assert (
+            done.returncode == 1 and "run `make`" in done.stderr and "Traceback" not in done.stderr
+        )
 
 
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="names x86 instruction sets")

@@ -1,8 +1,10 @@
 """The compiled boundary: shapes, strides, types, aliasing, threads and bad calls."""
 
+import sys
 import tracemalloc
 import weakref
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from fractions import Fraction
 from types import MappingProxyType
 
@@ -10,6 +12,7 @@ import numpy as np
 import pytest
 import sympy
 
+import codegen
 from tests.oracle import DIRECTIONS
 from tests.support import compiled, output_of, spec
 
@@ -209,6 +212,46 @@ def test_no_temporary_grows_with_the_batch(m):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 50_000
+
+
+def test_a_million_calls_leak_nothing(m):
+    p, batch, history = m.parameters(), np.ones((3, 9)), np.ones((3, 20))
+
+    def calls(rounds):
+        for _ in range(rounds):
+            for _ in range(16):
+                m.rhs(0.0, X, p), m.jacobian(0, X), m.d2(0, X, X, X)
+            m.d2(0, batch, X, X * 1j, {"k": batch[0]}), m.memory(history, 0.1, "table2", 0.5)
+            m.parameters("table2", k=2), m.hurwitz([0], [1, 2, Fraction(3)], p)
+            for bad in ((0, X[:2]), (0, X, None, p), (0, batch, {"k": p}), (0, [1, None, 2])):
+                with suppress(ValueError, TypeError):
+                    m.rhs(*bad)
+
+    calls(10)
+    watched = (X, p, batch, history, X.dtype)
+    references = [sys.getrefcount(item) for item in watched]
+    tracemalloc.start()
+    calls(18_000)
+    growth = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert growth < 10_000  # a byte per round would be more
+    assert [sys.getrefcount(item) for item in watched] == pytest.approx(references, abs=20)
+
+
+def test_python_threads_share_a_model(m):
+    def work(seed):
+        x = np.random.default_rng(seed).uniform(0.5, 2, (3, 300))
+        points = [m.rhs(0.0, column) for column in x.T]
+        run = codegen.solve(m, [0, 100], x[:, :20]).y
+        return (
+            np.array(points),
+            m.memory(x, 0.1, order=0.1 + seed / 20),
+            run,
+            codegen.equilibria(m, {"k": 3 + seed})[-1].state,
+        )
+
+    with ThreadPoolExecutor(8) as pool:
+        np.testing.assert_equal(list(pool.map(work, range(16))), [work(seed) for seed in range(16)])
 
 
 def test_fork_after_a_threaded_batch():

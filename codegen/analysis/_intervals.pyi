@@ -2,8 +2,6 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-MOST_VARIABLES: int
-
 def operation_code(name: str) -> int: ...
 
 class Machine:

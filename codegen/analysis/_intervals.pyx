@@ -37,7 +37,6 @@ cdef extern from "search.h":
     void cg_forward(const cg_tape *tape, const interval *box, int start, int stop) nogil
     int cg_search_box(cg_search *search, const interval *box) nogil
 
-MOST_VARIABLES = CG_MOST_VARIABLES
 cdef enum:
     CAPACITY = 2000
 

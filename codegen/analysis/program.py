@@ -9,10 +9,14 @@ from itertools import compress, product
 
 import numpy as np
 
-from codegen.analysis._intervals import Machine, operation_code
+from codegen.errors import built_extension
 from codegen.graph.derivatives import gradients
 from codegen.graph.nodes import STATE, Node, walk
 from codegen.solvers.prepared import Array
+
+with built_extension():
+    from codegen.analysis._intervals import Machine as Machine
+    from codegen.analysis._intervals import operation_code
 
 
 @dataclass(frozen=True)

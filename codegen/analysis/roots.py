@@ -9,8 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from codegen.analysis import newton
-from codegen.analysis._intervals import Machine
-from codegen.analysis.program import Face, Program, without_factors
+from codegen.analysis.program import Face, Machine, Program, without_factors
 from codegen.analysis.steady import Steady
 from codegen.graph.functions import lower
 from codegen.graph.nodes import Node

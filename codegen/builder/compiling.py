@@ -51,9 +51,15 @@ class Builder:
         sources = render(definition, MARK, documented=self._store is None)
         try:
             numeric = [*_NUMERIC, *self.toolchain().native]
+            kernels = self._folder() / "kernels.c"
+            kernels.write_text(sources.kernels, encoding="ascii")
             steps = [
                 self._once(f"{files.module}.pyx", partial(self._cython, sources.pyx, files.module)),
-                self._steps.submit(self._kernels, sources.kernels, numeric),
+                self._steps.submit(self._object, kernels, [*numeric, "-DCG_SHARE=0"]),
+                *(  # -O2 would take more than twice as long, and straight code gains little by it
+                    self._steps.submit(self._object, kernels, [*numeric, "-O1", f"-DCG_SHARE={k}"])
+                    for k in range(1, sources.shares + 1)
+                ),
                 self._runtime("binding.c", ["-O2"]),
                 self._runtime("batch.c", numeric),
                 self._runtime("memory_sums.c", numeric),
@@ -103,11 +109,6 @@ class Builder:
             "Cython",
         )
         return self._object(folder / "module.c", ["-O1"])
-
-    def _kernels(self, text: str, flags: list[str]) -> bytes:
-        source = self._folder() / "kernels.c"
-        source.write_text(text, encoding="ascii")
-        return self._object(source, flags)
 
     def _object(self, source: Path, flags: list[str]) -> bytes:
         folder = self._folder()

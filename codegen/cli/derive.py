@@ -12,7 +12,7 @@ def register(commands: arguments.Commands) -> None:
     add = parser.add_argument
     add("--latex", action="store_true", help="print a LaTeX document in place of text")
     add("--at", action="append", default=[], metavar="X,Y,...",
-        help="give the Jacobian at this point too, as in 1,0,0 or K,0,0; may be repeated")  # fmt: skip
+        help="also give the Jacobian at a point such as K,0,0; may be repeated")  # fmt: skip
     add("--budget", type=arguments.number, default=10.0, metavar="SECONDS",
         help="the time that each part may take (default: 10)")  # fmt: skip
 

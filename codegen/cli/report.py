@@ -13,8 +13,8 @@ def register(commands: arguments.Commands) -> None:
     parser = arguments.model_command(commands, "report", "write one HTML page on a model", run)
     add = parser.add_argument
     add("--out", type=arguments.output_file, required=True, metavar="FILE", help="the page")
-    add("--vary", type=arguments.parameter_range, action="append", default=[], metavar="NAME=LOW:HIGH",
-        help="add a bifurcation diagram; may be repeated")  # fmt: skip
+    add("--vary", type=arguments.parameter_range, action="append", default=[],
+        metavar="NAME=LOW:HIGH", help="add a bifurcation diagram; may be repeated")  # fmt: skip
     add("--until", type=arguments.number, metavar="T",
         help="how long to simulate (default: from the eigenvalues)")  # fmt: skip
     arguments.add_analysis_options(parser)

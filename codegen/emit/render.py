@@ -19,12 +19,15 @@ from codegen.kernels.flow import derive_flow
 from codegen.kernels.members import derive_members
 from codegen.kernels.taylor import derive_recurrence
 
+_PARTS_PER_SHARE = 30
+
 
 @dataclass(frozen=True)
 class Sources:
     pyx: str
     kernels: str
     stub: str
+    shares: int  # of `kernels` that are compiled apart, besides the main one
 
 
 def render(definition: str, mark: str, documented: bool) -> Sources:
@@ -51,6 +54,15 @@ def render(definition: str, mark: str, documented: bool) -> Sources:
     if recurrence:
         roots += [*recurrence.per_run, *(value for value, _ in recurrence.per_step)]
     used = {node.op: len(node.args) for node in walk(roots) if node.op in PRIMITIVES}
+    kernels = [kernel_code(kernel, labels, batched=True) for kernel in derivation.kernels]
+    kernels += [kernel_code(kernel, with_modes, batched=False) for kernel in for_solvers]
+    parts = [
+        (f"{kernel.name}_part{k}", lines)
+        for kernel in kernels
+        for k, lines in enumerate(kernel.parts, start=1)
+        if len(kernel.parts) > 1
+    ]
+    shares = [parts[k : k + _PARTS_PER_SHARE] for k in range(0, len(parts), _PARTS_PER_SHARE)]
     context = {
         "mark": mark,
         "documented": documented,
@@ -58,15 +70,16 @@ def render(definition: str, mark: str, documented: bool) -> Sources:
         "definition": definition,
         "derivation": derivation,
         "flow": flow,
-        "kernels": [kernel_code(kernel, labels, batched=True) for kernel in derivation.kernels]
-        + [kernel_code(kernel, with_modes, batched=False) for kernel in for_solvers],
+        "kernels": kernels,
+        "shares": shares,
         "taylor": [taylor_code(recurrence, with_modes, lanes) for lanes in (False, True)]
         if recurrence
         else [],
         "functions": [(op, PRIMITIVES[op], ["a", "b"][:arity]) for op, arity in used.items()],
     }
     names = ("module.pyx.j2", "kernels.c.j2", "module.pyi.j2")
-    return Sources(*(_environment().get_template(name).render(context) for name in names))
+    pyx, c, stub = (_environment().get_template(name).render(context) for name in names)
+    return Sources(pyx, c, stub, len(shares))
 
 
 @cache

@@ -13,6 +13,7 @@ from sympy.core.function import AppliedUndef
 
 from codegen.errors import SpecError
 from codegen.graph.functions import COMPOSITES, PRIMITIVES, Composite, Primitive
+from codegen.graph.limits import require_buildable
 from codegen.graph.nodes import STATE, TIME, Graph, Node
 from codegen.graph.system import System
 from codegen.spec.model import Model
@@ -51,6 +52,7 @@ def to_system(model: Model) -> System:
             converter.convert(expression, f"the event {name!r}", literal=True)
             for name, expression in model.events.items()
         ]
+        require_buildable(equations, len(equations))
     except SpecError as error:
         raise error.at(model._path) from None
     return System(
@@ -77,7 +79,7 @@ def to_system(model: Model) -> System:
         assumptions={
             symbol.name: dict(sorted(given.items()))
             for symbol in (*model.equations, *model.parameters, model.time)
-            if (given := _declared_assumptions(symbol))
+            if symbol is not None and (given := _declared_assumptions(symbol))
         },
     )
 

@@ -16,6 +16,7 @@ from codegen.kernels.tuning import hoistable, integer_power, tune
 
 # Past this the code outgrows the processor's caches and the compiler's patience.
 _MOST_NODES = 1500
+_MOST_SUMS = 200
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ def derive_recurrence(equations: Sequence[Node]) -> Recurrence | None:
     expander = _Expander(equations)
     slopes = [expander.coefficient(equation) for equation in equations]
     series = expander.finish()
+    if len(expander.sums) > _MOST_SUMS:
+        return None
     starts = hoistable([*series, *slopes], DIRECTION)
     values = tune(rewrite([*equations, *starts], _write_out_ratio))
     slots = {node: len(equations) + k for k, node in enumerate(starts)}

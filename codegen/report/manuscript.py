@@ -92,7 +92,8 @@ def _equations(d: Theorems) -> Blocks:
     if any(order != 1 for order in d.model.order.values()):
         yield "D is the Caputo derivative."
     if values := d.parameter_values:
-        yield f"The present parameter values: {', '.join(f'{k} = {v:g}' for k, v in values.items())}."
+        listed = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+        yield f"The present parameter values: {listed}."
 
 
 def _jacobian(d: Theorems, points: Sequence[Any]) -> Blocks:
@@ -111,14 +112,14 @@ def _polynomial(d: Theorems) -> Blocks:
     yield from (
         Formula(a, c) for a, c in zip(names, d.charpoly_in_entries, strict=True) if a.is_Symbol
     )
-    yield "Routh-Hurwitz: all eigenvalues have negative real parts if and only if these are all positive."
+    yield "Routh-Hurwitz: every eigenvalue has Re < 0 if and only if these are all positive."
     for k, minor in enumerate(d.hurwitz_in_coefficients):
         yield Formula(sympy.Symbol(f"Delta{k + 1}"), minor)
     if len(d.states) == 3:
         yield "In the entries, the condition that fails at a Hopf point is"
         yield Formula(sympy.Symbol("Delta2"), sympy.expand(d.hurwitz_in_entries[1]))
     if any(order != 1 for order in d.model.order.values()):
-        yield "With memory of one order below 1 they are sufficient for stability, but not necessary."
+        yield "With one Caputo order below 1 they suffice for stability, but are not needed."
 
 
 def _form(d: Theorems, degree: int) -> Blocks:
@@ -145,7 +146,7 @@ def _positivity(d: Theorems) -> Blocks:
             yield Formula(_rate(d, state), verdict.expression, _claim(verdict))
     statuses = {verdict.status for verdict in verdicts.values()}
     if statuses == {"proved"}:
-        yield "No state's rate is negative where it is 0, so the flow does not point out of the orthant."
+        yield "No state falls where it is 0, so the flow does not point out of the orthant."
     else:
         yield (
             "The flow leaves the orthant."
@@ -160,7 +161,10 @@ def _named(d: Theorems) -> dict[Any, Any]:
 
 def _boundary(d: Theorems) -> Blocks:
     if d.boundary_equilibria:
-        yield "Each exists where its coordinates are real and within the bounds. A state's name stands for its value there."
+        yield (
+            "Each exists where its coordinates are real and within the bounds. A state's name "
+            "stands for its value there."
+        )
     for equilibrium, name in _named(d).items():
         point = dict(zip(d.states, equilibrium.state, strict=True))
         short = short_coordinates(point)
@@ -189,5 +193,6 @@ def _dulac(d: Theorems) -> Blocks:
         except InputError:
             continue  # the criterion does not apply there
         bounded = [x for x in plane if d.model.bounds[x][0] >= 0]
-        yield f"On the plane of {plane[0]} and {plane[1]}, with the multiplier {1 / sympy.Mul(*bounded)}:"
+        multiplier = 1 / sympy.Mul(*bounded)
+        yield f"On the plane of {plane[0]} and {plane[1]}, with the multiplier {multiplier}:"
         yield Formula(sympy.Symbol("div"), verdict.expression, _claim(verdict))

@@ -18,10 +18,9 @@ _LOWER = (
 )
 _UPPER = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 _GREEK = {
-    name: unicodedata.lookup(
-        f"GREEK {'SMALL' if name.islower() else 'CAPITAL'} LETTER {name.upper().replace('MBD', 'MD')}"
-    )
-    for name in f"{_LOWER} {_UPPER}".split()
+    name: unicodedata.lookup(f"GREEK {case} LETTER {name.upper().replace('MBD', 'MD')}")
+    for case, names in (("SMALL", _LOWER), ("CAPITAL", _UPPER))
+    for name in names.split()
 }
 _GREEK_NAMES = {letter: name for name, letter in _GREEK.items()}
 _LATEX_TEXT = {char: f"\\{char}" for char in "#$%&_{}"} | {
@@ -51,7 +50,7 @@ def latex_text(text: str) -> str:
     def escaped(char: str) -> str:
         if char in _LATEX_TEXT or " " <= char <= "~":
             return _LATEX_TEXT.get(char, char)
-        base, *marks = unicodedata.normalize("NFD", char)
+        base, *marks = list(unicodedata.normalize("NFD", char))
         if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
             return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
         return "--" if unicodedata.category(char) == "Pd" else f"(U+{ord(char):04X})"

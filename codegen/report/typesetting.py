@@ -49,7 +49,7 @@ class Formulas(Theorems):
 
 
 def derive(model: Any, p: Any = None, *, budget: float = 10.0) -> Formulas:
-    """A model's mathematics as sympy objects: `jacobian`, `charpoly`, `hurwitz`, `d2`, `d3` and more.
+    """A model's `jacobian`, `charpoly`, `hurwitz`, `d2`, `d3` and more, as sympy objects.
 
     Args:
         model: a generated module, a built object, a `Model` or a spec's path.
@@ -71,7 +71,8 @@ def _text(block: Block) -> str:
     left = block.left
     head = f"{left.expr}' = " if isinstance(left, sympy.Derivative) else f"{left} = "
     if isinstance(block.right, sympy.MatrixBase):
-        return head + block.right.table(sympy.printing.StrPrinter(), rowsep="\n" + " " * len(head))
+        rows = block.right.table(sympy.printing.StrPrinter(), rowsep="\n" + " " * len(head))
+        return f"{head}{rows}"
     lines = [head.rstrip()]
     for k, (sign, term) in enumerate(_pieces(block.right)):
         piece = f"{sign}{' ' * bool(k)}{term}"
@@ -121,9 +122,8 @@ def _printed_width(term: Any) -> float:
         return 2.0
     if term.is_Mul and (parts := sympy.fraction(term))[1] != 1:
         return max(map(_printed_width, parts))
-    return sum(
-        map(_printed_width, term.args[: 1 if term.is_Pow else None])
-    ) + 2.0 * term.is_Add * len(term.args)
+    signs = 2.0 * len(term.args) if term.is_Add else 0.0
+    return signs + sum(map(_printed_width, term.args[:1] if term.is_Pow else term.args))
 
 
 def html(block: Block) -> str:

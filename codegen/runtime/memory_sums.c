@@ -59,8 +59,29 @@ static const weights *weights_for(double order, ptrdiff_t lags, ptrdiff_t states
     return w->lags >= lags || extend(w, lags) == 0 ? w : NULL;
 }
 
-/* Both sums of `rows` rows in one pass. It is inlined for each number of rows, so that the
-   partial sums stay in registers. */
+/* Term j always joins the partial sum j mod CG_LANES, so that the result does not depend on where
+   the history lies in memory. */
+static CG_NOINLINE cg_vec with_terms(ptrdiff_t from, ptrdiff_t to, ptrdiff_t head,
+                                     const double *weights, const double *values, cg_vec sum)
+{
+    cg_vec w = {0}, f = {0};
+    for (ptrdiff_t j = from; j < to; j++) {
+        w[(j - head) & (CG_LANES - 1)] = weights[j];
+        f[(j - head) & (CG_LANES - 1)] = values[j];
+    }
+    return sum + w * f;
+}
+
+static CG_NOINLINE double total(cg_vec sum, ptrdiff_t head)
+{
+    double result = 0;
+    for (ptrdiff_t j = 0; j < CG_LANES; j++)
+        result += sum[(j - head) & (CG_LANES - 1)];
+    return result;
+}
+
+/* Both sums of `rows` rows in one pass, with the loads of the first on cache lines. It is inlined
+   for each number of rows, so that the partial sums stay in registers. */
 CG_INLINE void sum_rows(int rows, ptrdiff_t length, const double *history, ptrdiff_t stride,
                         const double *rectangle, const double *trapezoid, double *predictor,
                         double *corrector)
@@ -69,29 +90,25 @@ CG_INLINE void sum_rows(int rows, ptrdiff_t length, const double *history, ptrdi
     ptrdiff_t head = (-(uintptr_t)history & (sizeof(cg_vec) - 1)) / sizeof(double);
     head = head < length ? head : length;
     const ptrdiff_t tail = head + ((length - head) & -CG_LANES);
+#define EACH_ROW _Pragma("GCC unroll 4") for (int row = 0; row < rows; row++)
+    EACH_ROW {
+        first[row] = with_terms(0, head, head, rectangle, history + row * stride, first[row]);
+        second[row] = with_terms(0, head, head, trapezoid, history + row * stride, second[row]);
+    }
     for (ptrdiff_t j = head; j < tail; j += CG_LANES) {
-        const cg_vec b = cg_read((cg_rows){rectangle}, 0, j), a = cg_read((cg_rows){trapezoid}, 0, j);
-#pragma GCC unroll 4
-        for (int row = 0; row < rows; row++) {
+        const cg_vec b = cg_read((cg_rows){rectangle}, 0, j);
+        const cg_vec a = cg_read((cg_rows){trapezoid}, 0, j);
+        EACH_ROW {
             const cg_vec f = cg_read((cg_rows){history, stride}, row, j);
             first[row] += b * f;
             second[row] += a * f;
         }
     }
-#pragma GCC unroll 4
-    for (int row = 0; row < rows; row++) {
-        const cg_vec lanes_first = first[row], lanes_second = second[row];
-        double b = 0, a = 0;
-        for (int k = 0; k < CG_LANES; k++) {
-            b += lanes_first[k];
-            a += lanes_second[k];
-        }
-        for (ptrdiff_t j = head ? 0 : tail; j < length; j = j + 1 == head ? tail : j + 1) {
-            b += rectangle[j] * history[row * stride + j];
-            a += trapezoid[j] * history[row * stride + j];
-        }
-        predictor[row] = b;
-        corrector[row] = a;
+    EACH_ROW {
+        first[row] = with_terms(tail, length, head, rectangle, history + row * stride, first[row]);
+        second[row] = with_terms(tail, length, head, trapezoid, history + row * stride, second[row]);
+        predictor[row] = total(first[row], head);
+        corrector[row] = total(second[row], head);
     }
 }
 

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import ast
 import importlib
 import os
 import sys
 import threading
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from codegen.errors import SpecError
+from codegen.spec.decoding import read_text
 from codegen.spec.model import Model
+from codegen.spec.slips import advice, silent_slips
 
 _MODULE_NAME = "__codegen_spec__"
 _IMPORT_STATE = threading.RLock()
@@ -43,21 +46,30 @@ def load(spec_path: str | os.PathLike[str]) -> Model:
 
 
 def _run(path: Path) -> dict[str, Any]:
-    try:
-        source = path.read_bytes()
-    except OSError as error:
-        raise SpecError(f"cannot be read ({error.strerror}); give a spec file").at(path) from None
-    module = ModuleType(_MODULE_NAME)
+    text, module, tree = read_text(path), ModuleType(_MODULE_NAME), None
     module.__file__ = str(path.absolute())
+    failure: SpecError | None = None
     try:
+        # Compiled from the text: a tree takes less nesting.
+        code = compile(text, module.__file__, "exec", dont_inherit=True)
+        with suppress(RecursionError):
+            tree = ast.parse(text)
         with _importing_beside(path.absolute().parent, module):
-            exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
+            exec(code, vars(module))
     except SpecError as error:
-        raise error.at(*_place(error, path)) from None
+        failure = error.at(*_place(error, path))
     except (Exception, SystemExit) as error:
+        place, line = _place(error, path)
         detail = error.msg if isinstance(error, SyntaxError) else " ".join(str(error).split())
-        message = f"{type(error).__name__}: {detail}"
-        raise SpecError(message, getattr(error, "name", None)).at(*_place(error, path)) from None
+        message = f"{type(error).__name__}: {detail[:300]}"
+        lines = text.split("\n")[line - 1 : line] if line and place == path else []
+        message += advice(message, "".join(lines))
+        failure = SpecError(message, getattr(error, "name", None)).at(place, line)
+    # A slip of notation is the likelier cause of whatever failed.
+    for line, name, message in sorted(silent_slips(tree, vars(module))) if tree else ():
+        raise SpecError(message, name).at(path, line)
+    if failure:
+        raise failure
     return vars(module)
 
 

@@ -12,6 +12,7 @@ from sympy import Expr, Symbol
 
 from codegen.spec import checks
 from codegen.spec.names import Names
+from codegen.spec.notations import Notations
 
 
 class Model:
@@ -61,7 +62,11 @@ class Model:
     ) -> None:
         equations = checks.mapping(equations, "equations", "{x: r*x}")
         parameters = checks.mapping(parameters, "parameters", "{r: 1.0}")
-        names = Names(equations, parameters, time)
+        notations = Notations([*equations, *parameters], time)
+        equations, parameters, initial, order, scenarios, bounds, events = map(
+            notations.plain, (equations, parameters, initial, order, scenarios, bounds, events)
+        )
+        names = Names(equations, parameters, notations.time)
         defaults = checks.defaults(parameters)
         orders = checks.orders(order, names, defaults)
         self.__setstate__(
@@ -72,7 +77,7 @@ class Model:
                 "order": orders,
                 "scenarios": checks.scenarios(scenarios, names, orders),
                 "name": None if name is None else checks.text(name, "name"),
-                "time": time,
+                "time": notations.time,
                 "bounds": checks.bounds(bounds, names),
                 "events": checks.events(events, names),
                 "description": checks.text(description, "description"),

@@ -10,6 +10,8 @@ from sympy import Basic, Symbol
 
 from codegen.errors import SpecError, nearest, suggestion
 
+MOST_STATES = 50_000
+
 
 class Names:
     """States, parameters and time by name. A name stands for one symbol in one role."""
@@ -23,6 +25,10 @@ class Names:
             self._declare(parameter, "parameter")
         if time is not None:
             self._declare(time, "time")
+        if len(self.states) > MOST_STATES:
+            raise SpecError(
+                f"the model has {len(self.states):,} states; the limit is {MOST_STATES:,}"
+            )
         if not self.states:
             raise SpecError("equations is empty; give at least one, as in {x: r*x}")
 
@@ -67,6 +73,8 @@ class Names:
             self._checked[id(part)] = part
             if isinstance(part, Symbol):
                 self._require_symbol(part, where)
+            elif isinstance(part, sympy.Indexed):
+                self._require_symbol(Symbol(str(part)), where)
             elif not hasattr(part, "bound_symbols"):  # sums and integrals are refused by name later
                 stack.extend(reversed(part.args))
 

@@ -1,7 +1,7 @@
 """`codegen.check`: a formula from paper against the truth, at several points and 250 digits.
 
-The truth comes from differences of the equations themselves. It needs no symbolic work, so it cannot
-hang, and it shares no rule with `derive`.
+The truth comes from differences of the equations themselves. It needs no symbolic work, so it
+cannot hang, and it shares no rule with `derive`.
 """
 
 from __future__ import annotations
@@ -25,7 +25,10 @@ _KINDS = ("jacobian", "charpoly", "d2", "d3")
 _POINTS, _TRIES = 24, 400
 _STEP = mp.mpf(10) ** -50  # differences are then good to 100 digits
 _AGREEMENT = mp.mpf(10) ** -70
-_STENCILS = {"d2": {-1: 1, 0: -2, 1: 1}, "d3": {-2: -0.5, -1: 1, 1: -1, 2: 0.5}}
+_STENCILS: dict[str, dict[int, float]] = {
+    "d2": {-1: 1, 0: -2, 1: 1},
+    "d3": {-2: -0.5, -1: 1, 1: -1, 2: 0.5},
+}
 
 Index = int | tuple[int, int]
 
@@ -76,7 +79,8 @@ def check(model: Any, what: str, claimed: Any) -> Check:
     derivation = Derivation(model, budget=5)
     claims = _claims(derivation, what, claimed)
     truth, claim = _Truth(derivation, what), Evaluator([_carried_out(c) for c in claims.values()])
-    chance, wrong, compared = random.Random(1), {}, 0
+    wrong: dict[Any, tuple[dict[str, float], float, float]] = {}
+    chance, compared = random.Random(1), 0
     for point in sample_points(derivation.model, _TRIES):
         if what in _STENCILS:
             point |= {
@@ -200,7 +204,7 @@ def _claims(derivation: Derivation, what: str, claimed: Any) -> dict[Any, Any]:
     if isinstance(claimed, Mapping):
         if not claimed or any(index not in indices for index in claimed):
             raise InputError(
-                f"the indices of {what} run from {indices[0]} to {indices[-1]}; found {list(claimed)}"
+                f"the indices run from {indices[0]} to {indices[-1]}; found {list(claimed)}"
             )
         return {index: expression_in(model, value, extra) for index, value in claimed.items()}
     entries = _flat(claimed)

@@ -27,7 +27,7 @@ class LeftOut(CodegenError):
 
 
 class Derivation:
-    """Each part gets `budget` seconds. One that does not finish raises, and is named in `left_out`."""
+    """Each part gets `budget` seconds. One that runs out raises, and is named in `left_out`."""
 
     def __init__(self, model: Any, p: Any = None, budget: float = 10.0) -> None:
         self.model = forms.as_model(model)
@@ -118,7 +118,7 @@ class Derivation:
     def _form(self, jacobian: Any, degree: int, tidy: bool) -> Any:
         def terms(i: int) -> Iterator[Any]:
             present = [j for j in range(len(self.states)) if jacobian[i, j] != 0]
-            slopes = {(j,): jacobian[i, j] for j in present}
+            slopes: dict[tuple[int, ...], Any] = {(j,): jacobian[i, j] for j in present}
             for size in range(2, degree + 1):
                 for key in combinations_with_replacement(present, size):
                     slopes[key] = forms.termwise(slopes[key[:-1]], self.states[key[-1]], tidy)

@@ -79,7 +79,7 @@ class Evaluator:
         self.has_rounded_floats = any(meant_by(float(f)) is None for f in self._floats)
 
     def __call__(self, values: Mapping[str, Any], shake: int = 0) -> list[Any]:
-        """A `shake` other than 0 moves each float that stands for no short number by its rounding."""
+        """A `shake` above 0 moves each float that is no short number by its rounding."""
         done: dict[int, Any] = {}
         for part in self._parts:
             if part.is_Symbol:

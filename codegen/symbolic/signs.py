@@ -46,9 +46,9 @@ def judge(
     present = {s: sympy.Rational(p[s.name]) for s in model.parameters}
     general = {s: _dummy(True) * sympy.sign(value) for s, value in present.items()}
 
-    def proof(values: dict[Any, Any], scope: str) -> str | None:
+    def proof(values: dict[Any, Any], scope: str) -> str:
         if not _proves(exact(sign * expression).xreplace(states | values), strict):
-            return None
+            return ""
         used = [dummy for x, dummy in states.items() if expression.has(x)]
         kind = (
             "all positive states"
@@ -58,7 +58,7 @@ def judge(
         return f"for {kind} and {scope}" if used else f"for {scope}"
 
     for values, scope in ((general, "all parameters of their present signs"), (present, _PRESENT)):
-        if detail := within(seconds / 3, partial(proof, values, scope)) or "":
+        if detail := within(seconds / 3, partial(proof, values, scope)):
             return Verdict(expression, relation, "proved", detail)
     return Verdict(expression, relation, "unknown", "(no proof and no counterexample was found)")
 

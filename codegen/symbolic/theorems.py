@@ -93,7 +93,7 @@ class Theorems(Derivation):
 
     @cached_property
     def positivity(self) -> dict[Any, Verdict]:
-        """For each state, its rate where it is 0. If none is negative, the flow keeps the orthant."""
+        """Each state's rate where it is 0. If none is negative, the flow keeps the orthant."""
         return {x: self._judge(rate, ">=") for x, rate in self._inflows.items()}
 
     def along_flow(self, candidate: Any, plus: Any = 0) -> Verdict:
@@ -113,7 +113,7 @@ class Theorems(Derivation):
         return self._judge(self._tidy_or_plain(f"the rate of {candidate}", work), "<=")
 
     def dulac(self, plane: Any = None, multiplier: Any = None) -> Verdict:
-        """The divergence of `multiplier` times the flow on the plane of two states, with the others 0.
+        """The divergence of `multiplier` times the flow where all but two states are 0.
 
         One strict sign rules out cycles there. The multiplier is 1 / (x y) by default.
         """
@@ -159,8 +159,8 @@ class Theorems(Derivation):
 
     @cached_property
     def invasion_rates(self) -> list[tuple[BoundaryEquilibrium, Any, Verdict]]:
-        """At each boundary equilibrium that exists at the present parameters, the growth rate of each
-        absent state that nothing else feeds: (equilibrium, state, whether the rate is positive)."""
+        """(equilibrium, state, whether it grows there), for each boundary equilibrium that exists
+        at the present parameters and each absent state that nothing else feeds."""
         found, jacobian = [], self.jacobian
         own = [x for x, inflow in self._inflows.items() if inflow == 0]
         for equilibrium in filter(self._exists, self.boundary_equilibria):

@@ -1,4 +1,4 @@
-"""Figures for papers. Each function draws on `ax`, or on a new pyplot figure, and returns the axes."""
+"""Figures for papers. Each function draws on `ax`, or a new figure, and returns the axes."""
 
 from codegen.report.plot.diagrams import bifurcation_diagram, eigenvalues, sweep_range
 from codegen.report.plot.maps import basins, parameter_map

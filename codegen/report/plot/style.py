@@ -110,7 +110,7 @@ def annotate_apart(ax: Any, tags: Sequence[tuple[str, float, float]]) -> None:
         taken.append(Bbox([middle - half, middle + half]))
         line = {"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 3}
         ax.annotate(text, (x, y), offset, textcoords="offset points", ha="center", va="center",
-                    fontsize=8, arrowprops=line if abs(offset[0]) + abs(offset[1]) > 25 else None)  # fmt: skip
+                    fontsize=8, arrowprops=line if np.hypot(*offset) > 20 else None)  # fmt: skip
 
 
 def _pixels(ax: Any, line: Any) -> Any:
@@ -130,7 +130,7 @@ def rendered(figure: Any, kind: str, dpi: int = 200) -> bytes:
 
 
 def save(ax: Any, path: str | os.PathLike[str], dpi: int = 200) -> None:
-    """Write the figure of `ax`, or a figure, as PNG, SVG or PDF. A failure keeps the earlier file."""
+    """Write a figure, or that of `ax`, as PNG, SVG or PDF. A failure keeps the earlier file."""
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in FORMATS:
         raise InputError(f"cannot tell the format of {path}; end the name in .png, .svg or .pdf")

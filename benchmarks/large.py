@@ -1,0 +1,59 @@
+"""How building and calling grow with the number of states, on Lorenz's 1996 model."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+
+import numpy as np
+import sympy
+
+import codegen
+from benchmarks.harness import ROOT, Table, call, duration, race, require_agreement
+
+# A process of its own for each size, so that its peak memory can be read.
+_MEASURE = "import sys; from benchmarks.large import measure; measure(int(sys.argv[1]))"
+
+
+def lorenz96(n: int) -> codegen.Model:
+    x, forcing = sympy.symbols(f"x:{n}"), sympy.Symbol("F")
+    equations = {x[i]: (x[(i + 1) % n] - x[i - 2]) * x[i - 1] - x[i] + forcing for i in range(n)}
+    return codegen.Model(equations, {forcing: 8})
+
+
+def measure(n: int) -> None:
+    import resource
+
+    model, start = lorenz96(n), time.perf_counter()
+    m = codegen.build(model)
+    built, x = time.perf_counter() - start, np.random.default_rng(0).normal(size=n)
+    require_agreement(m.rhs(0, x), (np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + 8, "rhs")
+    times = race({name: call(getattr(m, name), 0.0, x) for name in ("rhs", "sparse_jacobian")})
+    peak = max(
+        resource.getrusage(who).ru_maxrss
+        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    )
+    print(json.dumps({"cold build": built, **times, "peak": peak}))
+
+
+def run(names: list[str]) -> Iterator[Table]:
+    table = Table("Lorenz-96")
+    for n in (100, 1000, 10_000):
+        with tempfile.TemporaryDirectory() as cache:
+            environment = os.environ | {"CODEGEN_CACHE": cache, "PYTHONPATH": str(ROOT)}
+            output = subprocess.check_output(
+                [sys.executable, "-c", _MEASURE, str(n)], env=environment
+            )
+        found, column = json.loads(output), f"{n:,} states"
+        table.note("peak memory", column, f"{found.pop('peak') / 1e3:.0f} MB")
+        for what, seconds in found.items():
+            table.note(what, column, duration(seconds))
+        if n == 1000:
+            model, start = lorenz96(n), time.perf_counter()
+            sympy.Matrix(list(model.equations.values())).jacobian(list(model.equations))
+            ratio = (time.perf_counter() - start) / found["cold build"]
+            table.ratio("build vs sympy's Matrix.jacobian", column, ratio, 2)
+    yield table
