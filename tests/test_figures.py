@@ -119,7 +119,7 @@ def test_the_report_stands_alone(tmp_path):
 
 def test_a_failing_part_is_reported_in_its_place_and_names_stay_text(tmp_path, capsys):
     hostile = '</title><script>"&lt;{{ 1/0 }}$x^$'
-    arguments = f"{{x: sin(y) - k*x}}, {{k: 1}}, time=y, initial={{x: 1}}"
+    arguments = "{x: sin(y) - k*x}, {k: 1}, time=y, initial={x: 1}"
     arguments += f", name={hostile!r}, source={hostile!r}"
     path = write_spec(tmp_path / "m.py", arguments, f"x = Symbol({hostile!r})")
     out = tmp_path / "report.html"

@@ -114,6 +114,8 @@ def test_a_declared_population_is_followed_by_default_and_subnormals_survive():
     prey = sp.Symbol("prey", nonnegative=True)
     run = solve(Model({prey: y * prey, y: 1}), [0, 30, 60], [1, -30])
     np.testing.assert_allclose(run.y[0], [1, math.exp(-450), 1], rtol=1e-6)
+    ivlev = Model({prey: prey / 2 - (1 - sp.exp(-prey))})  # no factor: only rounding is left of it
+    assert solve(ivlev, [0, 200], [1]).steps < 1000
     assert np.float64(1e-310) * 2 == 2e-310 > 0
 
 

@@ -9,8 +9,9 @@ from functools import lru_cache
 import numpy as np
 
 from codegen.analysis import newton
-from codegen.analysis.program import Face, Machine, Program, without_factors
+from codegen.analysis.program import Face, Machine, Program
 from codegen.analysis.steady import Steady
+from codegen.graph.factors import without_factors
 from codegen.graph.functions import lower
 from codegen.graph.nodes import Node
 from codegen.graph.system import System

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from codegen.analysis.family import Family
-from codegen.analysis.program import Program, without_factors
+from codegen.analysis.program import Program
 from codegen.analysis.roots import (
     FULL_EFFORT,
     find_roots,
@@ -18,6 +18,7 @@ from codegen.analysis.roots import (
 )
 from codegen.errors import InputError
 from codegen.graph.derivatives import directional
+from codegen.graph.factors import without_factors
 from codegen.graph.nodes import Node, rewrite
 from codegen.kernels.polynomial import characteristic
 from codegen.solvers.prepared import Array, Prepared

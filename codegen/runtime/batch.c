@@ -167,7 +167,7 @@ static void gather(const workspace *ws, ptrdiff_t k, int part, ptrdiff_t count, 
     for (ptrdiff_t row = 0; row < operand->rows; row++) {
 #define COPY(type)                        \
     for (ptrdiff_t i = 0; i < count; i++) \
-        to[i] = (double)*(const type *)(from + i * step)
+    to[i] = (double)*(const type *)(from + i * step)
         if (is_contiguous(ws, k))
             memcpy(to, from, (size_t)count * sizeof(double));
         else if (operand->type == CG_FLOAT)
@@ -260,7 +260,8 @@ static void evaluate_term(const workspace *ws, ptrdiff_t count, unsigned imagina
     cg_rows in[4] = {{0}};
     for (ptrdiff_t k = 0; k < ws->inputs; k++) {
         if (whole && is_contiguous(ws, CG_X + k)) {
-            const ptrdiff_t stride = batch->operands[CG_X + k].row_stride / (ptrdiff_t)sizeof(double);
+            const ptrdiff_t stride =
+                batch->operands[CG_X + k].row_stride / (ptrdiff_t)sizeof(double);
             in[k] = (cg_rows){(const double *)ws->at[CG_X + k], stride};
         } else {
             double *buffer = ws->in + k * batch->model->states * ws->width;
@@ -270,7 +271,8 @@ static void evaluate_term(const workspace *ws, ptrdiff_t count, unsigned imagina
     }
     const int direct = whole && is_contiguous(ws, CG_OUT);
     for (ptrdiff_t k = 0; k < ws->values; k++)
-        ws->out[k] = direct ? (double *)(ws->at[CG_OUT] + ws->offsets[k]) : ws->results + k * ws->width;
+        ws->out[k] =
+            direct ? (double *)(ws->at[CG_OUT] + ws->offsets[k]) : ws->results + k * ws->width;
     if (ws->pointwise)
         evaluate_pointwise(ws, in, count);
     else
@@ -340,7 +342,8 @@ static void *work_on(void *argument)
     if (open_workspace(&ws, shared->batch) < 0)
         return NULL;
     for (;;) {
-        const ptrdiff_t begin = __atomic_fetch_add(&shared->claimed, shared->share, __ATOMIC_RELAXED);
+        const ptrdiff_t begin =
+            __atomic_fetch_add(&shared->claimed, shared->share, __ATOMIC_RELAXED);
         if (begin >= shared->count)
             break;
         evaluate_range(&ws, begin, smaller(begin + shared->share, shared->count));

@@ -1,4 +1,4 @@
-/* What a module's Cython functions call. Each returns a new reference, or NULL with an error set. */
+/* What a module's Cython functions call. Each returns a new reference, or NULL on an error. */
 #ifndef CG_BINDING_H
 #define CG_BINDING_H
 

@@ -6,10 +6,9 @@
 
 #include "lanes.h"
 
-#define CG_LANEWISE(call)                                     \
-    cg_vec result;                                            \
-    _Pragma("omp simd") for (int k = 0; k < CG_LANES; k++)    \
-        result[k] = call;                                     \
+#define CG_LANEWISE(call)                                                    \
+    cg_vec result;                                                           \
+    _Pragma("omp simd") for (int k = 0; k < CG_LANES; k++) result[k] = call; \
     return result;
 #define CG_LANEWISE_1(name) \
     static inline cg_vec v_##name(cg_vec a) { CG_LANEWISE(f_##name(a[k])) }
@@ -47,8 +46,16 @@ CG_INLINE cg_vec v_scale(cg_vec a, cg_vec b) { return v_select((cg_mask)(a == 0)
 #else
 #define CG_OPAQUE(value) __asm__("" : "+m"(value))
 #endif
-CG_INLINE double f_rounded(double a) { CG_OPAQUE(a); return a; }
-CG_INLINE cg_vec v_rounded(cg_vec a) { CG_OPAQUE(a); return a; }
+CG_INLINE double f_rounded(double a)
+{
+    CG_OPAQUE(a);
+    return a;
+}
+CG_INLINE cg_vec v_rounded(cg_vec a)
+{
+    CG_OPAQUE(a);
+    return a;
+}
 
 /* `reciprocal`, which came by way of 1 / (left * right); or 1 / `of` in the lanes where that way
    could have left the range of doubles. The test does not wait for the division. */

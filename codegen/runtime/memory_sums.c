@@ -106,7 +106,8 @@ CG_INLINE void sum_rows(int rows, ptrdiff_t length, const double *history, ptrdi
     }
     EACH_ROW {
         first[row] = with_terms(tail, length, head, rectangle, history + row * stride, first[row]);
-        second[row] = with_terms(tail, length, head, trapezoid, history + row * stride, second[row]);
+        second[row] =
+            with_terms(tail, length, head, trapezoid, history + row * stride, second[row]);
         predictor[row] = total(first[row], head);
         corrector[row] = total(second[row], head);
     }
@@ -124,12 +125,14 @@ int cg_memory_sums(ptrdiff_t states, ptrdiff_t length, const double *history, pt
             return -1;
         const double *rectangle = w->rectangle + w->lags - length;
         const double *trapezoid = w->trapezoid + w->lags - length;
-#define SUM_ROWS(count)                                                                         \
-    case count:                                                                                 \
-        sum_rows(count, length - 1, history + i * stride + 1, stride, rectangle + 1, trapezoid + 1, \
-                 predictor + i, corrector + i);                                                 \
+#define SUM_ROWS(count)                                                              \
+    case count:                                                                      \
+        sum_rows(count, length - 1, history + i * stride + 1, stride, rectangle + 1, \
+                 trapezoid + 1, predictor + i, corrector + i);                       \
         break;
-        switch (rows) { SUM_ROWS(1) SUM_ROWS(2) SUM_ROWS(3) SUM_ROWS(4) }
+        switch (rows) {
+            SUM_ROWS(1) SUM_ROWS(2) SUM_ROWS(3) SUM_ROWS(4)
+        }
 
         const double scale = pow(step, w->order);
         const double first_weight = cg_first_trapezoid_weight(w->order, (double)length);

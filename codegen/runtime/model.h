@@ -25,7 +25,7 @@ typedef struct {
 
 /* `count` points, a multiple of the vector width. `in` holds x, u, v and w, and `out` a row per
    value. Each `span` points share one set of constants: all of them, or one vector's worth. */
-#define CG_LANES_ARGUMENTS                                                                      \
+#define CG_LANES_ARGUMENTS                                                                       \
     ptrdiff_t count, ptrdiff_t span, const cg_rows *restrict in, const void *restrict constants, \
         double *const *restrict out
 
@@ -100,7 +100,7 @@ typedef struct {
 } cg_flow;
 
 typedef struct {
-    int version; /* stays first, whatever else changes */
+    int version;           /* stays first, whatever else changes */
     uint64_t instructions; /* see cpu.h */
     const char *mark;      /* by which a build knows its own files */
     ptrdiff_t states, parameters;

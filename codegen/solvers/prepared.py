@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from codegen.builder.cache import build
 from codegen.errors import BuildError, InputError
+from codegen.graph.factors import without_factors
 from codegen.graph.system import System
 from codegen.solvers.extension import native
 
@@ -27,7 +28,7 @@ class Prepared:
     system: System
     defaults: Array
     position: Array | None  # of each state in an order that narrows the Jacobian's band
-    populations: Array  # marks the non-negative states that nothing but themselves feeds
+    populations: Array  # marks the non-negative states that divide their own rate
     is_rational: bool
     has_taylor: bool
     has_memory: bool  # some order is a parameter, or is not 1
@@ -68,20 +69,16 @@ def _from_compiled(compiled: Any) -> Prepared:
         system,
         compiled.parameters(),
         _narrowing_order(*compiled.sparsity),
-        _populations(compiled, system),
+        _populations(system),
         *traits,
         has_memory=not all(order.equals(1) for order in system.orders),
     )
 
 
-def _populations(compiled: Any, system: System) -> Array:
-    found = np.array([low == 0 for low, _ in system.bounds])
-    x = 0.6 + 0.3 * np.cos(np.arange(len(found)))
-    p = compiled.parameters() * 1.01 + 1e-3  # a default of 0 must not hide an inflow
-    for i in np.flatnonzero(found):
-        held, x[i] = x[i], 0
-        found[i], x[i] = compiled.rhs(0.37, x, p)[i] == 0, held
-    return found
+def _populations(system: System) -> Array:
+    """A true factor, not just a rate that is 0 at 0: 1 - exp(-x) is all rounding for tiny x."""
+    pairs = enumerate(zip(system.equations, system.bounds, strict=True))
+    return np.array([low == 0 and bool(without_factors(f, [i])[1]) for i, (f, (low, _)) in pairs])
 
 
 def _narrowing_order(indices: Array, indptr: Array) -> Array | None:

@@ -68,16 +68,9 @@ def silent_slips(tree: ast.AST, namespace: Mapping[str, Any]) -> Iterator[Slip]:
         elif isinstance(node, ast.Name) and node.id in _SYMPYS_OWN.keys() - bound:
             name = node.id
             if id(node) not in meant and namespace.get(name) is getattr(sympy, name):
-                yield (
-                    node.lineno,
-                    name,
-                    (
-                        f"{name} is sympy's own {name}, {_SYMPYS_OWN[name]}, since the spec does not "
-                        f"declare it; add {name} = symbols({name!r})"
-                        + ", or write exp(1)"
-                        * (name == "E")
-                    ),
-                )
+                mend = f"add {name} = symbols({name!r})" + ", or write exp(1)" * (name == "E")
+                what = f"{name} is sympy's own {name}, {_SYMPYS_OWN[name]}"
+                yield node.lineno, name, f"{what}, since the spec does not declare it; {mend}"
 
 
 def _used_as_sympys(node: ast.AST) -> list[ast.AST]:

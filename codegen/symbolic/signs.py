@@ -58,8 +58,8 @@ def judge(
         return f"for {kind} and {scope}" if used else f"for {scope}"
 
     for values, scope in ((general, "all parameters of their present signs"), (present, _PRESENT)):
-        if detail := within(seconds / 3, partial(proof, values, scope)):
-            return Verdict(expression, relation, "proved", detail)
+        if proved := within(seconds / 3, partial(proof, values, scope)):
+            return Verdict(expression, relation, "proved", proved)
     return Verdict(expression, relation, "unknown", "(no proof and no counterexample was found)")
 
 

@@ -69,7 +69,8 @@ static inline interval product(interval a, interval b)
     if (a.lo >= 0 && b.lo >= 0)
         return signed_by(widened(p, s, 1), a, b);
     const double q = times(a.lo, b.hi), r = times(a.hi, b.lo);
-    return signed_by(widened(least(least(p, q), least(r, s)), most(most(p, q), most(r, s)), 1), a, b);
+    return signed_by(widened(least(least(p, q), least(r, s)), most(most(p, q), most(r, s)), 1), a,
+                     b);
 }
 
 /* Over the part of `b` that is not 0. */

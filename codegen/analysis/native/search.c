@@ -3,8 +3,8 @@
 #include <string.h>
 
 #define N CG_MOST_VARIABLES
-#define FINEST 1e-7     /* relative width; a double root is undecidable within about 1e-8 */
-#define TINIEST 1e-40   /* size of a box around 0 */
+#define FINEST 1e-7   /* relative width; a double root is undecidable within about 1e-8 */
+#define TINIEST 1e-40 /* size of a box around 0 */
 #define DEEPEST 1500
 
 /* The equations linearised over a box, without the variables and equations that are exactly 0. */
@@ -12,8 +12,8 @@ typedef struct {
     int variables, equations;
     int variable[N], equation[N];
     int is_smooth, is_excluded;
-    int is_unique;     /* no two roots can lie in the box */
-    int has_image;     /* `image` is Krawczyk's: it holds every root of the box */
+    int is_unique; /* no two roots can lie in the box */
+    int has_image; /* `image` is Krawczyk's: it holds every root of the box */
     interval image[N];
     double smear[N][N]; /* by equation and variable: how far the variable moves the equation */
     double noise[N];    /* how far rounding does */
@@ -100,7 +100,8 @@ static void krawczyk(linearisation *l, interval slopes[N][N], const interval *at
                 if (y[i][k] != 0 && !is_zero(slopes[k][j]))
                     entry = difference(entry, product(exactly(y[i][k]), slopes[k][j]));
             leftover[i][j] = size(entry);
-            shift = sum(shift, difference(product(entry, offsets[j]), product(exactly(y[i][j]), at_centre[j])));
+            shift = sum(shift, difference(product(entry, offsets[j]),
+                                          product(exactly(y[i][j]), at_centre[j])));
         }
         l->image[i] = sum(centre[l->variable[i]], shift);
         l->has_image &= !is_empty(l->image[i]);
@@ -157,9 +158,11 @@ static int encloses_root(const cg_search *search, interval *box)
             return 0;
         int inside = 1;
         for (int j = 0; j < l.variables; j++)
-            inside &= l.image[j].lo > box[l.variable[j]].lo && l.image[j].hi < box[l.variable[j]].hi;
+            inside &=
+                l.image[j].lo > box[l.variable[j]].lo && l.image[j].hi < box[l.variable[j]].hi;
         for (int j = 0; j < l.variables; j++) {
-            const double margin = inside ? 0 : width(l.image[j]) + 4 * DBL_EPSILON * size(l.image[j]) + 1e-290;
+            const double margin =
+                inside ? 0 : width(l.image[j]) + 4 * DBL_EPSILON * size(l.image[j]) + 1e-290;
             box[l.variable[j]] = (interval){l.image[j].lo - margin, l.image[j].hi + margin};
         }
         if (inside)
@@ -306,7 +309,7 @@ static int explore(cg_search *search, interval *box, int depth)
         const int variable = examine(search, box, depth);
         if (variable < 0)
             return 1;
-        /* The half nearer to 0 first: if the budget runs out, the likelier roots have been found. */
+        /* The half nearer to 0 first, so that the likelier roots come within the budget. */
         interval near[n];
         memcpy(near, box, sizeof near);
         const double at = cut(box[variable]);

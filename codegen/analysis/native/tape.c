@@ -8,13 +8,39 @@
 #define LIBM_ULPS 8 /* glibc documents at most 5 for these functions */
 
 enum {
-    VARIABLE, ADD, SUB, MUL, SCALE, DIV, NEG, POW, SELECT, LT, LE, EQ, AND, OR, NOT, SIN, COS, TAN,
-    COSH, SECH, ATAN2, FLOOR, MOD, GAMMA, DIGAMMA, UNKNOWN, FIRST_MONOTONE
+    VARIABLE,
+    ADD,
+    SUB,
+    MUL,
+    SCALE,
+    DIV,
+    NEG,
+    POW,
+    SELECT,
+    LT,
+    LE,
+    EQ,
+    AND,
+    OR,
+    NOT,
+    SIN,
+    COS,
+    TAN,
+    COSH,
+    SECH,
+    ATAN2,
+    FLOOR,
+    MOD,
+    GAMMA,
+    DIGAMMA,
+    UNKNOWN,
+    FIRST_MONOTONE
 };
 
 static const char *const NAMES[UNKNOWN] = {
-    "x", "add", "sub", "mul", "scale", "div", "neg", "pow", "select", "lt", "le", "eq", "and", "or",
-    "not", "sin", "cos", "tan", "cosh", "sech", "atan2", "floor", "mod", "gamma", "digamma",
+    "x",    "add",  "sub",   "mul",   "scale", "div",   "neg",     "pow", "select",
+    "lt",   "le",   "eq",    "and",   "or",    "not",   "sin",     "cos", "tan",
+    "cosh", "sech", "atan2", "floor", "mod",   "gamma", "digamma",
 };
 
 typedef struct {
@@ -79,7 +105,8 @@ static interval magnitudes(interval a)
 static double whole_number_in(interval exponent)
 {
     const double nearest = round(middle(exponent));
-    return width(exponent) <= 1e-14 * (1 + fabs(nearest)) && holds(exponent, nearest) ? nearest : NAN;
+    return width(exponent) <= 1e-14 * (1 + fabs(nearest)) && holds(exponent, nearest) ? nearest
+                                                                                      : NAN;
 }
 
 static interval power_of_positive(interval base, interval exponent)
@@ -106,7 +133,8 @@ static interval power(interval base, interval exponent, char *rough)
         *rough = 1;
         return ceil(exponent.lo) <= exponent.hi ? WHOLE : positive;
     }
-    const interval mirrored = power_of_positive(meet(negated(base), (interval){0, INFINITY}), exactly(whole));
+    const interval mirrored =
+        power_of_positive(meet(negated(base), (interval){0, INFINITY}), exactly(whole));
     return hull(positive, fmod(whole, 2) ? negated(mirrored) : mirrored);
 }
 
@@ -158,7 +186,9 @@ static interval function_of(int op, interval a, interval b, char *rough)
     case SECH: return quotient(exactly(1), function_of(COSH, a, a, rough));
     case ATAN2: return angle(a, b, rough);
     case FLOOR: return floor_of(a, rough);
-    case MOD: return meet(difference(a, product(b, floor_of(quotient(a, b), rough))), hull(b, exactly(0)));
+    case MOD:
+        return meet(difference(a, product(b, floor_of(quotient(a, b), rough))),
+                    hull(b, exactly(0)));
     case GAMMA:
     case DIGAMMA: /* of parameters only, so the interval is a few units wide */
         if (width(a) <= 1e-13 * size(a) && !(a.lo <= 0 && ceil(a.lo) <= a.hi)) {
@@ -189,7 +219,9 @@ void cg_forward(const cg_tape *tape, const interval *box, int from, int to)
         case ADD: result = sum(a, b); break;
         case SUB: result = difference(a, b); break;
         case NEG: result = negated(a); break;
-        case MUL: result = o.a == o.b ? product(magnitudes(a), magnitudes(a)) : product(a, b); break;
+        case MUL:
+            result = o.a == o.b ? product(magnitudes(a), magnitudes(a)) : product(a, b);
+            break;
         case SCALE:
             result = is_zero(a) ? a : product(a, b);
             rough = is_zero(a) ? tape->rough[o.a] : rough;
@@ -201,7 +233,9 @@ void cg_forward(const cg_tape *tape, const interval *box, int from, int to)
         /* A comparison with an undefined value is false. */
         case LT: result = truth(rough || !(a.hi < b.lo), a.lo < b.hi); break;
         case LE: result = truth(rough || !(a.hi <= b.lo), a.lo <= b.hi); break;
-        case EQ: result = truth(rough || !(a.lo == b.hi && a.hi == b.lo), !is_empty(meet(a, b))); break;
+        case EQ:
+            result = truth(rough || !(a.lo == b.hi && a.hi == b.lo), !is_empty(meet(a, b)));
+            break;
         case AND: result = (interval){least(a.lo, b.lo), least(a.hi, b.hi)}; break;
         case OR: result = (interval){most(a.lo, b.lo), most(a.hi, b.hi)}; break;
         case NOT: result = (interval){1 - a.hi, 1 - a.lo}; break;
@@ -254,11 +288,17 @@ static int propagate(const cg_tape *tape, int k, interval *box)
     const interval *v = tape->values, r = v[k];
     switch (o.op) {
     case VARIABLE: box[o.a] = r; return 1;
-    case ADD: return require(tape, o.a, difference(r, v[o.b])) && require(tape, o.b, difference(r, v[o.a]));
-    case SUB: return require(tape, o.a, sum(r, v[o.b])) && require(tape, o.b, difference(v[o.a], r));
+    case ADD:
+        return require(tape, o.a, difference(r, v[o.b])) &&
+               require(tape, o.b, difference(r, v[o.a]));
+    case SUB:
+        return require(tape, o.a, sum(r, v[o.b])) && require(tape, o.b, difference(v[o.a], r));
     case NEG: return require(tape, o.a, negated(r));
-    case MUL: return require(tape, o.a, factor_for(r, v[o.b])) && require(tape, o.b, factor_for(r, v[o.a]));
-    case DIV: return require(tape, o.a, product(r, v[o.b])) && require(tape, o.b, factor_for(v[o.a], r));
+    case MUL:
+        return require(tape, o.a, factor_for(r, v[o.b])) &&
+               require(tape, o.b, factor_for(r, v[o.a]));
+    case DIV:
+        return require(tape, o.a, product(r, v[o.b])) && require(tape, o.b, factor_for(v[o.a], r));
     case POW: return require(tape, o.a, base_for(r, v[o.a], v[o.b]));
     case SELECT: return v[o.a].lo != v[o.a].hi || require(tape, v[o.a].lo ? o.b : o.c, r);
     }

@@ -14,7 +14,7 @@ typedef struct {
 
 typedef struct {
     int n;
-    /* The operations come in four runs: constants and parameters, whose values the caller sets; what
+    /* The operations come in four runs: constants and parameters, which the caller sets; what
        follows from those alone; the equations; and the Jacobian. These are the runs' ends. */
     int given, steady, equations, length;
     const cg_operation *operations;

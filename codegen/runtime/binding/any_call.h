@@ -37,7 +37,8 @@ static int broadcast(const argument_list *list, cg_batch *batch)
                 continue;
             PyObject *so_far = PyArray_IntTupleFromIntp(batch->ndim, (npy_intp *)batch->shape);
             PyObject *wanted =
-                so_far ? PyUnicode_FromFormat("have a batch that broadcasts with %R", so_far) : NULL;
+                so_far ? PyUnicode_FromFormat("have a batch that broadcasts with %R", so_far)
+                       : NULL;
             Py_XDECREF(so_far);
             return wrong_shape(item->name, wanted, item->array, "");
         }
@@ -175,8 +176,8 @@ static int run_batch(cg_batch *batch, const argument_list *list, PyArrayObject *
     return status;
 }
 
-static CG_NOINLINE PyObject *any_call(const cg_member *member, PyObject *t, PyObject *const *vectors,
-                                      PyObject *p, PyObject *out)
+static CG_NOINLINE PyObject *any_call(const cg_member *member, PyObject *t,
+                                      PyObject *const *vectors, PyObject *p, PyObject *out)
 {
     double *shared = copy_of_defaults();
     argument_list list = {0};

@@ -57,7 +57,8 @@ static PyArrayObject *as_numbers(PyObject *value, const char *name, int may_be_c
 {
     if (PyArray_CheckExact(value) && readable_type((PyArrayObject *)value) == CG_DOUBLE)
         return (PyArrayObject *)Py_NewRef(value);
-    if (PyArray_Check(value) && !PyArray_CheckExact(value) && PyObject_HasAttrString(value, "mask")) {
+    if (PyArray_Check(value) && !PyArray_CheckExact(value) &&
+        PyObject_HasAttrString(value, "mask")) {
         PyErr_Format(PyExc_TypeError, "%s is a masked array; pass its filled(numpy.nan)", name);
         return NULL;
     }
@@ -113,7 +114,8 @@ static int copy_doubles(PyArrayObject *array, double *to)
 /* Raise "<name> must <wanted>, found shape <the array's>". Steals `wanted`. Returns -1. */
 static int wrong_shape(const char *name, PyObject *wanted, PyArrayObject *array, const char *hint)
 {
-    PyObject *found = wanted ? PyArray_IntTupleFromIntp(PyArray_NDIM(array), PyArray_DIMS(array)) : NULL;
+    PyObject *found =
+        wanted ? PyArray_IntTupleFromIntp(PyArray_NDIM(array), PyArray_DIMS(array)) : NULL;
     if (found)
         PyErr_Format(PyExc_ValueError, "%s must %U, found shape %R%s", name, wanted, found, hint);
     Py_XDECREF(wanted);

@@ -45,7 +45,8 @@ static int read_given_orders(PyObject *order, double *orders)
     const int status =
         ndim == 0 || (ndim == 1 && PyArray_DIM(array, 0) == n)
             ? copy_doubles(array, orders)
-            : wrong_shape("order", PyUnicode_FromFormat("be a number or have shape (%zd,)", n), array, "");
+            : wrong_shape("order", PyUnicode_FromFormat("be a number or have shape (%zd,)", n),
+                          array, "");
     for (npy_intp i = 1; status == 0 && ndim == 0 && i < n; i++)
         orders[i] = orders[0];
     Py_DECREF(array);
@@ -66,7 +67,8 @@ static int read_orders(PyObject *p, PyObject *order, double *orders)
     double *values = copy_of_defaults();
     int status = values ? read_parameters(p, values, NULL) : -1;
     for (ptrdiff_t i = 0; status == 0 && i < cg_this_model.states; i++)
-        orders[i] = spec_orders[i].parameter < 0 ? spec_orders[i].value : values[spec_orders[i].parameter];
+        orders[i] =
+            spec_orders[i].parameter < 0 ? spec_orders[i].value : values[spec_orders[i].parameter];
     PyMem_Free(values);
     if (status == 0 && order != Py_None)
         status = read_given_orders(order, orders);
@@ -83,7 +85,8 @@ static PyArrayObject *read_history(PyObject *given)
     PyArrayObject *history = as_doubles(given, "history");
     if (!history)
         return NULL;
-    if (PyArray_NDIM(history) != 2 || PyArray_DIM(history, 0) != n || PyArray_DIM(history, 1) == 0) {
+    if (PyArray_NDIM(history) != 2 || PyArray_DIM(history, 0) != n ||
+        PyArray_DIM(history, 1) == 0) {
         PyObject *wanted = PyUnicode_FromFormat("have shape (%zd, K) with K at least 1", n);
         wrong_shape("history", wanted, history, transposed_hint(history, n));
         Py_CLEAR(history);
@@ -111,10 +114,10 @@ PyObject *cg_memory_terms(PyObject *given, PyObject *h, PyObject *p, PyObject *o
     PyObject *corrector = predictor ? PyArray_SimpleNew(1, &n, NPY_DOUBLE) : NULL;
     PyObject *result = NULL;
     if (corrector) {
-        const int status = cg_memory_sums(
-            n, PyArray_DIM(history, 1), PyArray_DATA(history),
-            PyArray_STRIDE(history, 0) / (npy_intp)sizeof(double), orders, step,
-            PyArray_DATA((PyArrayObject *)predictor), PyArray_DATA((PyArrayObject *)corrector));
+        const int status = cg_memory_sums(n, PyArray_DIM(history, 1), PyArray_DATA(history),
+                                          PyArray_STRIDE(history, 0) / (npy_intp)sizeof(double),
+                                          orders, step, PyArray_DATA((PyArrayObject *)predictor),
+                                          PyArray_DATA((PyArrayObject *)corrector));
         result = status < 0 ? PyErr_NoMemory() : PyTuple_Pack(2, predictor, corrector);
     }
     Py_XDECREF(history);

@@ -6,7 +6,8 @@ typedef struct {
     PyObject *meaning; /* a dict: the index of each, or a scenario's overrides */
 } name_table;
 
-static name_table state_names = {"state"}, parameter_names = {"parameter"}, scenarios = {"scenario"};
+static name_table state_names = {"state"}, parameter_names = {"parameter"},
+                  scenarios = {"scenario"};
 static PyObject *raise_unknown;
 
 static int index_names(name_table *table, PyObject *names)
@@ -15,8 +16,8 @@ static int index_names(name_table *table, PyObject *names)
         return -1;
     for (Py_ssize_t i = 0; i < PyTuple_GET_SIZE(table->ordered); i++) {
         PyObject *index = PyLong_FromSsize_t(i);
-        const int failed =
-            !index || PyDict_SetItem(table->meaning, PyTuple_GET_ITEM(table->ordered, i), index) < 0;
+        const int failed = !index || PyDict_SetItem(table->meaning,
+                                                    PyTuple_GET_ITEM(table->ordered, i), index) < 0;
         Py_XDECREF(index);
         if (failed)
             return -1;

@@ -1,5 +1,5 @@
-/* Caputo equations on an even grid: Diethelm, Ford and Freed's predictor-corrector, and the implicit
-   product trapezoid rule, which is that corrector solved exactly. */
+/* Caputo equations on an even grid: Diethelm, Ford and Freed's predictor-corrector, and the
+   implicit product trapezoid rule, which is that corrector solved exactly. */
 #include "grid.h"
 #include "history.h"
 #include "real.h"
@@ -35,7 +35,8 @@ static int assign_kernels(stepper *s, cg_worker *worker)
             first++;
         s->known[i] = first == i ? (double)distinct++ : s->known[first];
     }
-    cg_kernel_sum *kernels = cg_scratch(worker, CG_FOR_HISTORY, (size_t)(distinct * DOUBLES_IN(cg_kernel_sum)));
+    cg_kernel_sum *kernels =
+        cg_scratch(worker, CG_FOR_HISTORY, (size_t)(distinct * DOUBLES_IN(cg_kernel_sum)));
     for (ptrdiff_t i = 0; kernels && i < worker->n; i++) {
         cg_kernel_sum *kernel = kernels + (ptrdiff_t)s->known[i];
         cg_prepare_kernel_sum(kernel, orders[i], (double)s->grid.steps);
@@ -57,8 +58,12 @@ static int open_stepper(stepper *s, cg_run *run)
         return -1;
     const double steps = (worker->end - run->t) / job->step;
     s->grid = (cg_grid){
-        run, (int64_t)ceil(steps * (1 - 4 * DBL_EPSILON) - 1e-9), run->t, job->step,
-        job->orders.data + member * job->orders.step, job->x0.data + member * job->x0.step,
+        run,
+        (int64_t)ceil(steps * (1 - 4 * DBL_EPSILON) - 1e-9),
+        run->t,
+        job->step,
+        job->orders.data + member * job->orders.step,
+        job->x0.data + member * job->x0.step,
         job->dx0.data + member * job->dx0.step,
     };
     s->grid.steps += s->grid.steps == 0;
@@ -67,7 +72,7 @@ static int open_stepper(stepper *s, cg_run *run)
     s->terms = (state_terms *)cg_take(&cursor, n * DOUBLES_IN(state_terms));
     s->grid.points = cg_take(&cursor, n * (CG_BLOCK + 2));
     double **vectors[] = {&s->grid.variation, &s->grid.roughness, &s->grid.event_state, &s->gains,
-                          &s->known, &s->guess, &s->guess_slopes, &s->slopes};
+                          &s->known,          &s->guess,          &s->guess_slopes,     &s->slopes};
     for (size_t k = 0; k < sizeof vectors / sizeof *vectors; k++)
         *vectors[k] = memset(cg_take(&cursor, n), 0, (size_t)n * sizeof(double));
     cg_copy(s->grid.points, run->x, n);
@@ -118,12 +123,13 @@ CG_INLINE int take_block(stepper *s, cg_run *run, ptrdiff_t n, int64_t first, in
         const int64_t step = first + k;
         const int place = step & (CG_BLOCK - 1);
         const double elapsed = (double)step * s->grid.h, nominal = s->grid.start + elapsed;
-        /* A last point that misses the end by rounding could leave the domain, as in sqrt(1 - t). */
+        /* Passing the end by rounding could leave the domain, as in sqrt(1 - t). */
         const double t = fabs(nominal - end) < 1e-6 * s->grid.h ? end : nominal;
         for (ptrdiff_t i = 0; i < n; i++) {
             state_terms *own = &s->terms[i];
             for (int kind = 0; kind < 2; kind++)
-                own->sums[kind] = own->kernel->carry * own->sums[kind] + s->pasts[i].sums[kind][place];
+                own->sums[kind] =
+                    own->kernel->carry * own->sums[kind] + s->pasts[i].sums[kind][place];
             const double start = own->x0 + own->drift * elapsed;
             s->guess[i] = start + own->scale * own->sums[CG_PREDICTOR];
             s->known[i] = start + own->scale * own->sums[CG_CORRECTOR];

@@ -79,7 +79,8 @@ static double interpolate(const stepper *s, double end)
 #pragma GCC unroll 4
         for (int j = 0; j < 4; j++)
             terms[3 + j] = h * weighted(s, DENSE_WEIGHTS[j], 16, i);
-        error = cg_worse(error, peak_of_last_term * fabs(terms[DEGREE - 1]) / (tolerance(s, i) + rounding));
+        error = cg_worse(error, peak_of_last_term * fabs(terms[DEGREE - 1]) /
+                                    (tolerance(s, i) + rounding));
         for (int j = DEGREE - 1; j >= 0; j--) {
             c[0] += terms[j];
             for (int k = DEGREE; k >= 0; k--) {
@@ -123,7 +124,8 @@ void cg_dop853(cg_run *run)
         run->status = CG_NO_MEMORY;
         return;
     }
-    const stepper s = {run, size, cursor, cursor + 16 * size, cursor + 17 * size, cursor + 18 * size};
+    const stepper s = {
+        run, size, cursor, cursor + 16 * size, cursor + 17 * size, cursor + 18 * size};
     const double cycles = 16 * (double)(worker->flow->rhs->cost + 10 * size);
     cg_slopes(run, run->t, run->x, s.slopes);
     run->h = cg_first_step(run, s.slopes, 7, s.stage);

@@ -8,7 +8,8 @@
 #define NAMED(prefix, kind) NAMED_WITH(prefix, kind)
 #define PIVOT_THRESHOLD 1e-8
 
-int NAMED(cg_factor_, KIND)(cg_matrix *m, const double *jacobian, const NUMBER *diagonal, ptrdiff_t step)
+int NAMED(cg_factor_, KIND)(cg_matrix *m, const double *jacobian, const NUMBER *diagonal,
+                            ptrdiff_t step)
 {
     const ptrdiff_t n = m->n, stride = m->stride;
     ptrdiff_t *pivots = m->rows[WHICH], *ends = pivots + n, reach = 0;

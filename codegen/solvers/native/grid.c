@@ -25,7 +25,8 @@ static double interpolate(const cg_grid *grid, const double *last, int64_t index
     const double earlier =
         index == 1 ? slope : (last[i - n] - last[i - 2 * n] - drift) / (nodes[1] - nodes[0]);
     const double bend = (slope - earlier) / (nodes[2] - nodes[0]);
-    return last[i] + drift * (at - (double)index) + (u - nodes[2]) * (slope + (u - nodes[1]) * bend);
+    return last[i] + drift * (at - (double)index) +
+           (u - nodes[2]) * (slope + (u - nodes[1]) * bend);
 }
 
 static void write_outputs(cg_grid *grid, int count)
@@ -35,7 +36,8 @@ static void write_outputs(cg_grid *grid, int count)
     const int64_t last = grid->reported + count;
     for (; run->next_output < job->outputs; run->next_output++) {
         const double at = (job->times[run->next_output] - grid->start) / grid->h;
-        const double wanted = cg_min(cg_max(ceil(at), (double)grid->reported + 1), (double)grid->steps);
+        const double wanted =
+            cg_min(cg_max(ceil(at), (double)grid->reported + 1), (double)grid->steps);
         if (wanted > (double)last)
             break;
         const int64_t index = (int64_t)wanted;
@@ -98,7 +100,8 @@ static void summarise_points(cg_grid *grid, int begin, int end)
         for (int k = begin; k < end; k++, x += n) {
             const double next_rise = *x - value;
             if (rise * next_rise < 0) {
-                const double vertex = value - (rise + next_rise) * (rise + next_rise) / (8 * (next_rise - rise));
+                const double vertex =
+                    value - (rise + next_rise) * (rise + next_rise) / (8 * (next_rise - rise));
                 low = cg_min(vertex, low);
                 high = cg_max(vertex, high);
             }
@@ -125,7 +128,8 @@ static void summarise(cg_grid *grid, int count)
     const int end = (int)cg_max(cg_min(floor(last) - reported, count), begin);
     summarise_points(grid, begin, end);
     for (int k = begin ? 0 : end; k < count; k = k + 1 == begin ? end : k + 1)
-        summarise_interval(grid, grid->points + (k + 2) * worker->n, grid->reported + k + 1, first, last);
+        summarise_interval(grid, grid->points + (k + 2) * worker->n, grid->reported + k + 1, first,
+                           last);
 }
 
 void cg_report_points(cg_grid *grid, int count)

@@ -45,7 +45,8 @@ CG_INLINE void age(history *past, const cg_kernel_sum *kernel, const double *lea
         cg_store(past->memory + q, kept + (gains[0] + gains[1]));
         const cg_vec first = cg_load(past->first + q) - loss * cg_load(past->first + q);
         /* On its way to 0 it would pass through the subnormal numbers, which are slow. */
-        cg_store(past->first + q, v_select((first < 1e-290) & (first > -1e-290), (cg_vec){0}, first));
+        cg_store(past->first + q,
+                 v_select((first < 1e-290) & (first > -1e-290), (cg_vec){0}, first));
     }
 }
 
@@ -63,17 +64,18 @@ CG_INLINE void open_block(history *past, const cg_kernel_sum *kernel, int64_t bl
     /* With wide vectors, two sets of sums keep the adders busy. */
     enum { SETS = SUM_VECTORS <= 4 ? 2 : 1 };
     cg_vec sums[SETS][SUM_VECTORS] = {{{0}}};
-#define ADD_ROWS(count, rows, to_predictor, to_corrector)                              \
-    for (ptrdiff_t j = 0; j < (count); j += SETS)                                      \
-        _Pragma("GCC unroll 2") for (int set = 0; set < SETS; set++)                   \
-            _Pragma("GCC unroll 16") for (int k = 0; k < SUM_VECTORS; k++)             \
-                sums[set][k] += (2 * k < SUM_VECTORS ? to_predictor : to_corrector)[j + set] * \
-                                cg_load((const double *)rows[j + set] + k * CG_LANES);
+#define ADD_ROWS(count, rows, to_predictor, to_corrector)                                  \
+    for (ptrdiff_t j = 0; j < (count); j += SETS)                                          \
+        _Pragma("GCC unroll 2") for (int set = 0; set < SETS; set++)                       \
+            _Pragma("GCC unroll 16") for (int k = 0; k < SUM_VECTORS; k++) sums[set][k] += \
+            (2 * k < SUM_VECTORS ? to_predictor : to_corrector)[j + set] *                 \
+            cg_load((const double *)rows[j + set] + k * CG_LANES);
     ADD_ROWS(kernel->rates, kernel->far, past->memory, corrected)
     ADD_ROWS(CG_BLOCK, kernel->previous, previous, previous)
 #pragma GCC unroll 16
     for (int k = 0; k < SUM_VECTORS; k++)
-        cg_store((double *)past->sums + k * CG_LANES, SETS == 2 ? sums[0][k] + sums[SETS - 1][k] : sums[0][k]);
+        cg_store((double *)past->sums + k * CG_LANES,
+                 SETS == 2 ? sums[0][k] + sums[SETS - 1][k] : sums[0][k]);
     for (int place = 0; block == 1 && place < CG_BLOCK; place++)
         past->sums[CG_CORRECTOR][place] += previous[0] * kernel->first_near[CG_BLOCK + place];
 }

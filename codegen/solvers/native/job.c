@@ -9,11 +9,12 @@
 #define SECONDS_BETWEEN_REPORTS 0.05
 #define ALIGNMENT 64
 
-#define DECLARE_VARIANT(lanes)                        \
-    void cg_taylor_##lanes(cg_run *run);              \
-    void cg_taylor_ensemble_##lanes(cg_worker *worker); \
-    void cg_caputo_##lanes(cg_run *run);              \
-    static const cg_variant variant_##lanes = {cg_taylor_##lanes, cg_taylor_ensemble_##lanes, cg_caputo_##lanes};
+#define DECLARE_VARIANT(lanes)                                                                \
+    void cg_taylor_##lanes(cg_run *run);                                                      \
+    void cg_taylor_ensemble_##lanes(cg_worker *worker);                                       \
+    void cg_caputo_##lanes(cg_run *run);                                                      \
+    static const cg_variant variant_##lanes = {cg_taylor_##lanes, cg_taylor_ensemble_##lanes, \
+                                               cg_caputo_##lanes};
 
 DECLARE_VARIANT(2)
 #ifdef CG_WIDE_VARIANTS

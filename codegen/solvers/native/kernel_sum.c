@@ -62,8 +62,9 @@ static void add_rate(cg_kernel_sum *sum, double s, double weight)
     sum->first_far[q] = -half_hat(s) / hat * power;
 }
 
-/* t^(a-1) / Gamma(a) = sin(pi a) / pi * integral of s^-a exp(-s t) ds. With s = exp(u - exp(-u)) / T
-   the integrand dies off doubly exponentially both ways, and the trapezoid rule is near ideal. */
+/* t^(a-1) / Gamma(a) = sin(pi a) / pi * integral of s^-a exp(-s t) ds.
+   With s = exp(u - exp(-u)) / T the integrand dies off doubly exponentially both ways, and the
+   trapezoid rule is near ideal. */
 static void set_rates(cg_kernel_sum *sum)
 {
     const double a = sum->order - sum->carry, span = fmax(sum->steps, 4 * CG_BLOCK);

@@ -26,7 +26,8 @@ cg_matrix *cg_matrix_of(cg_worker *worker)
     shape.cycles = (double)n * (double)(shape.below + 2) * (double)(shape.above + 2);
 
     const ptrdiff_t head = (ptrdiff_t)(sizeof shape / sizeof(double)) + 1;
-    double *cursor = cg_scratch(worker, CG_FOR_MATRIX, (size_t)(head + shape.nonzeros + 6 * n + 3 * shape.size));
+    double *cursor =
+        cg_scratch(worker, CG_FOR_MATRIX, (size_t)(head + shape.nonzeros + 6 * n + 3 * shape.size));
     if (!cursor)
         return NULL;
     cg_matrix *m = (cg_matrix *)cg_take(&cursor, head);
@@ -39,7 +40,8 @@ cg_matrix *cg_matrix_of(cg_worker *worker)
     m->complex = (cg_complex *)cursor;
     for (ptrdiff_t i = 0; i < n; i++)
         for (ptrdiff_t k = model->indptr[i]; k < model->indptr[i + 1]; k++)
-            m->places[k] = m->origin + place_of(job, i) * m->stride + place_of(job, model->indices[k]);
+            m->places[k] =
+                m->origin + place_of(job, i) * m->stride + place_of(job, model->indices[k]);
     return m;
 }
 

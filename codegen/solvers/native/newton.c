@@ -34,7 +34,8 @@ int cg_solve_implicit(cg_newton *newton, cg_run *run, double t, const double *kn
         }
         if (!newton->is_factored || iteration >= ITERATIONS_ON_AN_OLD_MATRIX) {
             cg_evaluate(run, members[CG_SPARSE_JACOBIAN].kernel, t, x, newton->jacobian);
-            newton->is_factored = !cg_factor_real(newton->matrix, newton->jacobian, newton->diagonal, 1);
+            newton->is_factored =
+                !cg_factor_real(newton->matrix, newton->jacobian, newton->diagonal, 1);
             run->worker->until_poll -= newton->matrix->cycles;
             if (!newton->is_factored)
                 return -1;
@@ -48,7 +49,7 @@ int cg_solve_implicit(cg_newton *newton, cg_run *run, double t, const double *kn
             const double size = fabs(x[i]) + fabs(known[i]) + fabs(run->x[i]);
             const double slack = iteration > 8 ? run->worker->job->atol[i] : 0;
             converged &= fabs(newton->change[i]) <= TOLERANCE * size + slack + DBL_MIN;
-            /* From the equation: evaluating f again would multiply the last error by the stiffness. */
+            /* Evaluating f again would multiply the last error by the stiffness. */
             f[i] = ((x[i] - known[i]) + newton->change[i]) * newton->diagonal[i];
             newton->back[i] = x[i];
             x[i] += newton->change[i];

@@ -1,4 +1,4 @@
-/* Radau IIA of order 5, after Hairer and Wanner, Solving Ordinary Differential Equations II, IV.8. */
+/* Radau IIA of order 5, after Hairer and Wanner, Solving Ordinary Differential Equations II. */
 #include "matrix.h"
 
 #define ROOT6 2.449489742783178

@@ -89,7 +89,8 @@ static void record_outcome(cg_run *run)
     const int done = run->status == CG_DONE;
     const ptrdiff_t blamed = done ? 0 : culprit(run);
     job->outcomes[run->member] = (cg_outcome){
-        run->t, run->x[blamed], run->steps, run->rejected, (int32_t)blamed, run->status, run->methods,
+        run->t,          run->x[blamed], run->steps,   run->rejected,
+        (int32_t)blamed, run->status,    run->methods,
     };
     for (ptrdiff_t i = 0; i < run->worker->n; i++) {
         for (ptrdiff_t k = run->next_output; run->status != CG_CANCELLED && k < job->outputs; k++)
@@ -200,6 +201,7 @@ double cg_first_step(cg_run *run, const double *slope, int order, double *spare)
         x[i] = run->x[i] + h * slope[i];
     cg_slopes(run, run->t + h, x, f);
     for (ptrdiff_t i = 0; i < worker->n; i++)
-        bend = cg_max(fabs((f[i] - slope[i]) / h) / (job->atol[i] + job->rtol * fabs(run->x[i])), bend);
+        bend = cg_max(fabs((f[i] - slope[i]) / h) / (job->atol[i] + job->rtol * fabs(run->x[i])),
+                      bend);
     return cg_min(100 * fabs(h), pow(0.01 / cg_max(cg_max(speed, bend), 1e-15), 1.0 / (order + 1)));
 }

@@ -61,9 +61,9 @@ struct cg_worker {
     void *scratch[CG_SCRATCH_USES], *allocations[CG_SCRATCH_USES];
     size_t scratch_sizes[CG_SCRATCH_USES];
     unsigned usual_arithmetic; /* the thread's floating-point setting outside the solvers */
-    int reports;        /* this is the calling thread */
-    double until_poll;  /* cycles of work, roughly */
-    double last_report; /* seconds */
+    int reports;               /* this is the calling thread */
+    double until_poll;         /* cycles of work, roughly */
+    double last_report;        /* seconds */
 };
 
 /* The solution over one step: a polynomial in (t - start) * scale. */

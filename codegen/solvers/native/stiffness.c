@@ -70,7 +70,8 @@ void cg_review(cg_run *run, double h, double stability_limit)
         const int expands = worker->flow->single.expand && !run->taylor_failed;
         if (reach > 0 && reach < stability_limit)
             change_method(run, expands ? CG_TAYLOR : CG_DOP853, h);
-    } else if (left > STEPS_WORTH_A_CHANGE * h && h * spectral_radius(run) > 0.7 * stability_limit) {
+    } else if (left > STEPS_WORTH_A_CHANGE * h &&
+               h * spectral_radius(run) > 0.7 * stability_limit) {
         change_method(run, CG_RADAU, h);
     }
 }

@@ -4,8 +4,8 @@
 static double *tangent_scratch(cg_run *run)
 {
     const cg_worker *worker = run->worker;
-    const ptrdiff_t doubles = worker->nonzeros + 3 * worker->n + worker->parameters +
-                              2 * worker->flow->guards->values;
+    const ptrdiff_t doubles =
+        worker->nonzeros + 3 * worker->n + worker->parameters + 2 * worker->flow->guards->values;
     return cg_scratch(run->worker, CG_FOR_TANGENTS, (size_t)doubles);
 }
 
@@ -64,7 +64,8 @@ static double guard_rate(const cg_run *run, const double *p, ptrdiff_t k, double
     const cg_kernel *guards = worker->flow->guards;
     double size = 0, speed = 0;
     for (ptrdiff_t i = 0; i < worker->n; i++) {
-        size = cg_max(size, fabs(run->x[i]) + worker->job->atol[i] / cg_max(worker->job->rtol, 1e-16));
+        size =
+            cg_max(size, fabs(run->x[i]) + worker->job->atol[i] / cg_max(worker->job->rtol, 1e-16));
         speed = cg_max(speed, fabs(dx[i]));
     }
     const double small = 1e-6 * cg_min(size / speed, dt ? run->h : INFINITY);
@@ -72,7 +73,8 @@ static double guard_rate(const cg_run *run, const double *p, ptrdiff_t k, double
         const double shift = side ? small : -small;
         for (ptrdiff_t i = 0; i < worker->n; i++)
             x[i] = run->x[i] + shift * dx[i];
-        guards->point(run->t + shift * dt, x, p, NULL, values + side * guards->values, worker->work);
+        guards->point(run->t + shift * dt, x, p, NULL, values + side * guards->values,
+                      worker->work);
     }
     return (values[guards->values + k] - values[k]) / (2 * small);
 }

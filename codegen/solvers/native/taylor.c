@@ -176,7 +176,8 @@ CG_INLINE void advance(const stepper *s, group *lanes, ptrdiff_t n)
         const real *c = lanes->series + s->order * s->row + i;
         real values[TOGETHER] = {0}, slopes[TOGETHER] = {0};
 #define EACH _Pragma("GCC unroll 4") for (int j = 0; j < TOGETHER; j++) if (i + j < n)
-        EACH values[j] = c[j];
+        EACH
+            values[j] = c[j];
         for (int k = s->order; k > 0; k--) {
             c -= s->row;
             EACH {
@@ -251,8 +252,13 @@ static void attend(stepper *s, group *lanes, int lane)
     for (ptrdiff_t i = 0; i < s->n; i++)
         run->x[i] = LANE(lanes->x[i], lane);
     const cg_step step = {
-        run->t, LANE(lanes->end, lane), 1, s->order, (const double *)lanes->series + lane,
-        s->row * LANES, LANES,
+        run->t,
+        LANE(lanes->end, lane),
+        1,
+        s->order,
+        (const double *)lanes->series + lane,
+        s->row * LANES,
+        LANES,
     };
     const int restarted = cg_accept(run, &step);
     /* The series of exp(z) stays below 1 up to about this -z. */
