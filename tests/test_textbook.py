@@ -61,7 +61,7 @@ def test_hastings_powell_is_chaotic_above_its_hopf_point():
 
 
 def test_repressilator():
-    """With x the slope of repression, the rest is stable while (b + 1)^2 / b > 3 x^2 / (4 + 2 x)."""
+    """With x the slope of repression, stable while (b + 1)^2 / b > 3 x^2 / (4 + 2 x)."""
     mrna, protein = sp.symbols("m:3", nonnegative=True), sp.symbols("p:3", nonnegative=True)
     equations = {mrna[i]: a / (1 + protein[i - 1] ** 2) - mrna[i] for i in range(3)}
     equations |= {protein[i]: 5 * (mrna[i] - protein[i]) for i in range(3)}
