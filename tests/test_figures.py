@@ -113,7 +113,7 @@ def test_the_report_stands_alone(tmp_path):
     )
     page = Page(out)
     assert all(link.startswith(("#", "data:image/png")) for link in page.links)
-    assert page.tags.count("img") == 6 and "mfrac" in page.tags and "could not" not in page.text
+    assert page.tags.count("img") == 4 and "mfrac" in page.tags and "could not" not in page.text
     assert re.search(r"0\.15125\s*saddle-node", page.text) and "proved to be all" in page.text
 
 

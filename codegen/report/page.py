@@ -155,7 +155,14 @@ class _Parts:
         yield "table", bifurcation_table(diagram)
         yield from (("note", note) for note in diagram.notes)
         envelope = exploring.envelope(self._model, diagram, request.p, request.x0, request.order)
-        for state in diagram.state_names[:_MOST_PANELS]:
+        present = [
+            state
+            for i, state in enumerate(diagram.state_names)
+            if any(branch.states[i].any() for branch in diagram.branches)
+        ]
+        # A state that is extinct throughout gives a flat line, unless it oscillates about 0.
+        shown = present if present and envelope is None else diagram.state_names
+        for state in shown[:_MOST_PANELS]:
             draw = partial(plot.bifurcation_diagram, diagram, state, envelope)
             yield _figure(f"The equilibria's {state} as {name} varies.", draw)
 
