@@ -14,7 +14,9 @@ import sympy
 import codegen
 from benchmarks.harness import ROOT, Table, call, duration, race, require_agreement
 
-# A process of its own for each size, so that its peak memory can be read.
+# A process of its own for each size, so that its peak memory can be read. A shell starts it,
+# because a direct child would inherit our peak.
+_SHELL = ["sh", "-c", '"$@" || exit', "sh"]
 _MEASURE = "import sys; from benchmarks.large import measure; measure(int(sys.argv[1]))"
 
 
@@ -45,7 +47,7 @@ def run(names: list[str]) -> Iterator[Table]:
         with tempfile.TemporaryDirectory() as cache:
             environment = os.environ | {"CODEGEN_CACHE": cache, "PYTHONPATH": str(ROOT)}
             output = subprocess.check_output(
-                [sys.executable, "-c", _MEASURE, str(n)], env=environment
+                [*_SHELL, sys.executable, "-c", _MEASURE, str(n)], env=environment
             )
         found, column = json.loads(output), f"{n:,} states"
         table.note("peak memory", column, f"{found.pop('peak') / 1e3:.0f} MB")
