@@ -111,10 +111,11 @@ def test_a_kernel_too_long_for_one_function():
         np.testing.assert_allclose(m.jacobian(0, points)[..., i], exact, rtol=1e-11, atol=1e-15)
 
 
-def test_divisions_taken_together_survive_extreme_denominators():
-    x = sympy.symbols("x:4")
+@pytest.mark.parametrize("n", [2, 3, 4])
+def test_divisions_taken_together_survive_extreme_denominators(n):
+    x = sympy.symbols(f"x:{n}")
     m = codegen.build(codegen.Model({state: 1 / state for state in x}))
     values = [0, np.inf, np.nan, 1e-300, 1e300, -1e-160, 1e160, 1e-60, 3.0]
-    points = np.stack(np.meshgrid(*[values] * 4))
+    points = np.stack(np.meshgrid(*[values] * n))
     with np.errstate(divide="ignore"):
         np.testing.assert_allclose(m.rhs(0, points), 1 / points, rtol=1e-15)

@@ -103,19 +103,22 @@ def _forbid_fusing(roots: Sequence[Node]) -> list[Node]:
 
 
 def merge_divisions(roots: Sequence[Node]) -> list[Node]:
-    """Where the divider sets the pace, take three or four reciprocals from that of their product.
+    """Where the divider sets the pace, take up to four reciprocals from that of their product.
 
     The product may overflow or hold a zero, so `mend` divides after all in such lanes.
     """
     quotients = _free_quotients(roots)
-    if sum(map(varies, walk(roots))) > _OPERATIONS_PER_DIVISION * len(quotients):
+    operations = sum(map(varies, walk(roots)))
+    if operations > _OPERATIONS_PER_DIVISION * len(quotients):
         return list(roots)
+    # A pair saves only one division, which pays for the test only in the shortest kernels.
+    fewest = 2 if operations <= _OPERATIONS_PER_DIVISION else 3
     nested: dict[Node, bool] = {}
     for node in walk(roots):
         nested[node] = (node.op == "div" and varies(node)) or any(nested[a] for a in node.args)
     denominators = list(dict.fromkeys(q.args[1] for q in quotients if not nested[q.args[1]]))
     reciprocals: dict[Node, Node] = {}
-    for start in range(0, len(denominators) - 2, 4):
+    for start in range(0, len(denominators) - fewest + 1, 4):
         reciprocals |= _reciprocals_together(denominators[start : start + 4])
     merged = {node for node in quotients if node.args[1] in reciprocals}
     return rewrite(
@@ -125,7 +128,7 @@ def merge_divisions(roots: Sequence[Node]) -> list[Node]:
 
 def _reciprocals_together(group: list[Node]) -> dict[Node, Node]:
     graph = group[0].graph
-    a, b, c, d = (*group, graph.one)[:4]
+    a, b, c, d = (*group, graph.one, graph.one)[:4]
     left, right = a * b, c * d
     over_left, over_right = right * (1 / (left * right)), left * (1 / (left * right))
     found = (b * over_left, a * over_left, d * over_right, c * over_right)
