@@ -23,7 +23,7 @@ HOSTILE = '<b>&"\\input{/etc/x} $ % # _ ^ ~ }{ é 蛇'
 
 @cache
 def formulas(name):
-    return derive(model(name))
+    return derive(model(name), budget=120)  # so that a busy machine leaves nothing out
 
 
 def symbols_of(name):
