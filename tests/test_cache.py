@@ -42,6 +42,21 @@ def test_a_pickle_in_format_1_opens():
     assert m.rhs(3, [-2, 4], "fast").tolist() == [-10, 5]
 
 
+def test_results_pickled_by_release_0_1_open_whole():
+    """They are of the README's model: (1, 1) is stable up to a Hopf point at K = 3."""
+    stored = pickle.loads((ROOT / "tests" / "stored" / "results-0.1.pickle").read_bytes())
+    assert all(map(repr, stored.values()))
+    assert stored["solution"].y[:, -1] == pytest.approx([1, 1])
+    assert stored["solution"].events["half"].y[1] == pytest.approx([0.75])
+    assert stored["sweep"].final[0] == pytest.approx([0.5, 1])
+    assert [e.label for e in stored["equilibria"]] == ["saddle", "stable focus", "saddle"]
+    assert stored["diagram"].points[0].value == pytest.approx(3)
+    assert stored["check"].mismatches[0].index == (1, 1)
+    assert stored["verdict"].status == "proved"
+    assert stored["formulas"].jacobian_at((0, 0)) == sympy.diag(1, -sympy.S.Half)
+    assert list(stored["model"].parameters.values()) == [2]
+
+
 def test_a_pickle_from_a_later_release_is_refused():
     stored = pickle.dumps(compiled("food_chain")).replace(b'"format":1', b'"format":9')
     with pytest.raises(codegen.CodegenError, match="upgrade"):
