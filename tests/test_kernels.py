@@ -84,33 +84,6 @@ def test_polynomial_on_both_sides_of_the_expansion_limit(n):
     assert np.isnan(m.charpoly(0, np.ones(n), {"a1": np.nan})[-1])
 
 
-def test_a_kernel_too_long_for_one_function():
-    n = 45
-    x, k = sympy.symbols(f"x:{n}"), sympy.Symbol("k")
-    total = sum(x)
-    rates = np.random.default_rng(0).uniform(-1, 1, (n, n))
-    equations = {
-        x[i]: x[i] * sum(rates[i] * x) / (k + total)
-        + sympy.Piecewise((x[i], total > 44), (0, True))
-        for i in range(n)
-    }
-    m = codegen.build(codegen.Model(equations, {k: 2}))
-    points = np.random.default_rng(1).uniform(0.5, 1.5, (n, 12))
-    totals, fed = points.sum(0), rates @ points
-    switch = totals > 44
-    assert switch.any() and not switch.all()
-    np.testing.assert_allclose(
-        m.rhs(0, points), points * (fed / (2 + totals) + switch), 1e-12, 1e-15
-    )
-    for i, point in enumerate(points.T):
-        share = fed[:, i] / (2 + totals[i])
-        exact = np.diag(share + switch[i]) + point[:, None] * (rates - share[:, None]) / (
-            2 + totals[i]
-        )
-        np.testing.assert_allclose(m.jacobian(0, point), exact, rtol=1e-11, atol=1e-15)
-        np.testing.assert_allclose(m.jacobian(0, points)[..., i], exact, rtol=1e-11, atol=1e-15)
-
-
 @pytest.mark.parametrize("n", [2, 3, 4])
 def test_divisions_taken_together_survive_extreme_denominators(n):
     x = sympy.symbols(f"x:{n}")

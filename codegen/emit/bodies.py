@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from codegen.emit.printer import Labels, Printer
+from codegen.emit.parts import in_parts
+from codegen.emit.printer import Labels, Printer, read_input
 from codegen.emit.text import comment
 from codegen.graph.functions import PRIMITIVES
-from codegen.graph.nodes import CONDITIONS, INPUTS, Node, walk
+from codegen.graph.nodes import Node, walk
 from codegen.kernels.members import Kernel
 from codegen.kernels.tuning import hoistable, merge_divisions
 
-# A compiler's time grows faster than a function's length, so long kernels are cut into parts,
-# and batches of them run point by point.
+# A larger kernel is cut into parts, and its batches run point by point.
 _LONGEST_WHOLE = 2500
-_PART = 250
+_MOST_VALUES_WHOLE = 500
+_STORES_PER_FENCE = 40
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,12 @@ def kernel_code(kernel: Kernel, labels: Labels, batched: bool) -> KernelCode:
     cost = len(kernel.values) + sum(
         40 if node.op in PRIMITIVES else 4 if node.op == "div" else 1 for node in operations
     )
+    size = len(operations) + len(kernel.values)
+    if size > _LONGEST_WHOLE or len(kernel.values) > _MOST_VALUES_WHOLE:
+        return KernelCode(kernel.name, len(kernel.values), cost, *in_parts(kernel, labels, size))
     notes = [f"  /* {comment(label)} */" for label in kernel.labels]
     stores = [(node, f"out[{k}] = {{}};{notes[k]}") for k, node in enumerate(kernel.values)]
-    if len(operations) + len(stores) > _LONGEST_WHOLE:
-        return KernelCode(kernel.name, len(stores), cost, *_parts(labels, stores))
-    point = Printer(labels, False, lambda node: _read_point(labels, node)).body(stores)
+    point = Printer(labels, False, lambda node: read_input(labels, node)).body(_fenced(stores))
     if not batched:
         return KernelCode(kernel.name, len(stores), cost, [point], work=0)
 
@@ -65,53 +67,19 @@ def kernel_code(kernel: Kernel, labels: Labels, batched: bool) -> KernelCode:
             [(node, f"c[{k}] = {{}};") for node, k in constants.items()]
         ),
         lanes=Printer(labels, True, read_lanes).body(
-            [(v, f"cg_write(out[{k}] + i, {{}});{notes[k]}") for k, v in enumerate(in_lanes)],
+            _fenced(
+                [(v, f"cg_write(out[{k}] + i, {{}});{notes[k]}") for k, v in enumerate(in_lanes)]
+            ),
             given=constants,
         ),
     )
 
 
-def _read_point(labels: Labels, node: Node) -> str:
-    if node.op in "uvw":
-        return f"d[{'uvw'.index(node.op) * len(labels['x']) + node.index}]"
-    return "t" if node.op == "t" else f"{node.op}[{node.index}]"
-
-
-def _parts(labels: Labels, stores: list[tuple[Node, str]]) -> tuple[list[list[str]], int]:
-    """Cut the schedule into short functions; a value needed by a later one goes through `work`."""
-    part_of: dict[Node, int] = {}
-    part_stores: list[list[tuple[Node, str]]] = [[]]
-    slots: dict[Node, int] = {}
-    length = 0
-
-    def take(used: tuple[Node, ...]) -> int:
-        nonlocal length
-        if length == _PART:
-            part_stores.append([])
-            length = 0
-        length += 1
-        for node in used:
-            if part_of[node] < len(part_stores) - 1 and node.args and node not in slots:
-                slots[node] = len(slots)
-                part_stores[part_of[node]].append((node, f"work[{slots[node]}] = {{}};"))
-        return len(part_stores) - 1
-
-    for store in stores:
-        for node in walk(store[:1], part_of):
-            part_of[node] = take(node.args) if node.args else 0
-        part_stores[take(store[:1])].append(store)
-
-    def read(node: Node) -> str:
-        if node.op in INPUTS:
-            return _read_point(labels, node)
-        return f"(work[{slots[node]}] != 0)" if node.op in CONDITIONS else f"work[{slots[node]}]"
-
-    handed_on: list[list[Node]] = [[] for _ in part_stores]
-    for node in slots:
-        handed_on[part_of[node]].append(node)
-    earlier: set[Node] = set()
-    parts = []
-    for own_stores, own_slots in zip(part_stores, handed_on, strict=True):
-        parts.append(Printer(labels, False, read).body(own_stores, given=earlier))
-        earlier.update(own_slots)
-    return parts, len(slots)
+def _fenced(stores: list[tuple[Node, str]]) -> list[tuple[Node, str]]:
+    """A compiler tests each store against all the others, as far back as the last fence."""
+    fenced = []
+    for k, (node, pattern) in enumerate(stores, start=1):
+        fenced.append((node, pattern))
+        if k % _STORES_PER_FENCE == 0:
+            fenced.append((node, "CG_FENCE;"))
+    return fenced

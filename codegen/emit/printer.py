@@ -9,6 +9,7 @@ from codegen.emit.text import c_double, comment
 from codegen.graph.nodes import CONDITIONS, INPUTS, Node, walk
 
 _LONGEST_INLINE = 48
+_MOST_FETCHED_AHEAD = 64  # more would only be spilled, and slow the compiler down
 
 # How tightly a printed expression binds. Anything looser than a sum is always bracketed.
 _LOOSE, _SUM, _PRODUCT, _SIGNED, _ATOM = range(5)
@@ -28,6 +29,17 @@ Printed = tuple[str, int]
 Labels = Mapping[str, Sequence[str]]  # what each input stands for, by its kind and index
 
 
+def input_place(labels: Labels, node: Node) -> tuple[str, int]:
+    """The array and the index of an input in a function for one point."""
+    if node.op in "uvw":
+        return "d", "uvw".index(node.op) * len(labels["x"]) + node.index
+    return node.op, node.index
+
+
+def read_input(labels: Labels, node: Node) -> str:
+    return "t" if node.op == "t" else "{}[{}]".format(*input_place(labels, node))
+
+
 class Printer:
     """Prints the body of one C function, naming each value that is used twice or is long."""
 
@@ -44,9 +56,14 @@ class Printer:
             patterns.setdefault(node, []).append(pattern)
         nodes = list(walk(patterns, given))
         uses = Counter([arg for node in nodes for arg in node.args] + [node for node, _ in stores])
-        for node in (node for node in uses if node in given or node.op in INPUTS):
-            self._fetch(node)
+        fetched = [node for node in uses if node in given or node.op in INPUTS]
+        for node in fetched:
+            if node.op not in INPUTS or len(fetched) <= _MOST_FETCHED_AHEAD:
+                self._fetch(node)
         for node in [*(node for node in patterns if node in given), *nodes]:
+            for operand in (node,) if node in given else (*node.args, node):
+                if operand.op in INPUTS and operand not in self._printed:
+                    self._fetch(operand)
             if node not in self._printed:
                 self._define(node, uses)
             # Storing at once frees the register.

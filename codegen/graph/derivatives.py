@@ -34,7 +34,7 @@ class _Forward:
     def run(self, roots: Sequence[Node]) -> list[Gradient]:
         for node in walk(roots, self._tangents):
             self._tangents[node] = gradient = {}
-            if node.op in CONDITIONS:
+            if node.op in CONDITIONS or not node.args:
                 continue
             of_args = [self._tangents[arg] for arg in node.args]
             for k in sorted(set().union(*of_args)):

@@ -13,8 +13,8 @@ INPUTS = {"p": PARAMETER, "t": TIME, "x": STATE, "u": DIRECTION, "v": DIRECTION,
 ARITHMETIC = frozenset({"add", "sub", "mul", "div", "neg"})
 COMPARISONS = frozenset({"lt", "le", "eq"})
 CONDITIONS = COMPARISONS | {"and", "or", "not", "true", "false"}
+COMMUTATIVE = frozenset({"add", "mul", "eq", "and", "or"})
 
-_COMMUTATIVE = frozenset({"add", "mul", "eq", "and", "or"})
 _FOLDS: dict[str, Callable[..., float]] = {
     "add": operator.add,
     "sub": operator.sub,
@@ -113,7 +113,7 @@ class Graph:
             return self.const(folded)
         if op in _SIMPLIFIERS and (simpler := _SIMPLIFIERS[op](*args)) is not None:
             return simpler
-        if op in _COMMUTATIVE and args[0].serial > args[1].serial:
+        if op in COMMUTATIVE and args[0].serial > args[1].serial:
             args = args[::-1]
         return self._intern(op, args)
 
@@ -136,23 +136,26 @@ class Graph:
 def walk(roots: Iterable[Node], known: Container[Node] = ()) -> Iterator[Node]:
     """Each node below `roots` once, arguments first, without entering those in `known`."""
     seen: set[Node] = set()
-    for root in roots:
-        stack = [(root, False)]
-        while stack:
-            node, ready = stack.pop()
-            if ready:
-                yield node
-            elif node not in seen and node not in known:
-                seen.add(node)
-                stack.append((node, True))
-                stack.extend((arg, False) for arg in reversed(node.args))
+    stack: list[tuple[Node | None, Iterator[Node]]] = [(None, iter(roots))]
+    while stack:
+        for node in stack[-1][1]:
+            if node in seen or node in known:
+                continue
+            seen.add(node)
+            if node.args:
+                stack.append((node, iter(node.args)))
+                break
+            yield node
+        else:
+            if (finished := stack.pop()[0]) is not None:
+                yield finished
 
 
 def rewrite(roots: Sequence[Node], rule: Callable[..., Node | None]) -> list[Node]:
     """Rebuild from the leaves up. `rule(node, *new_args)` gives a replacement, or None."""
     new: dict[Node, Node] = {}
     for node in walk(roots):
-        args = tuple(new[arg] for arg in node.args)
+        args = tuple(map(new.__getitem__, node.args))
         replacement = rule(node, *args)
         if replacement is None:
             replacement = node if args == node.args else node.graph.apply(node.op, *args)

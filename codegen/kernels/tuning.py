@@ -87,7 +87,7 @@ def _share_reciprocals(roots: Sequence[Node]) -> list[Node]:
             return args[0] * (1 / args[1])
         return None
 
-    return rewrite(roots, multiply)
+    return rewrite(roots, multiply) if quotients else list(roots)
 
 
 def _forbid_fusing(roots: Sequence[Node]) -> list[Node]:
@@ -99,7 +99,7 @@ def _forbid_fusing(roots: Sequence[Node]) -> list[Node]:
             return None
         return node.graph.apply(node.op, *(a.call("rounded") if a.op == "mul" else a for a in args))
 
-    return rewrite(roots, rounded)
+    return rewrite(roots, rounded) if literal else list(roots)
 
 
 def merge_divisions(roots: Sequence[Node]) -> list[Node]:

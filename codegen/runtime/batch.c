@@ -111,6 +111,11 @@ static int is_contiguous(const workspace *ws, ptrdiff_t operand)
     return ws->batch->operands[operand].type == CG_DOUBLE && step_of(ws, operand) == sizeof(double);
 }
 
+static ptrdiff_t doubles_of_a_point(const workspace *ws)
+{
+    return ws->inputs * ws->batch->model->states + ws->batch->model->parameters + 1 + ws->values;
+}
+
 static int open_workspace(workspace *ws, const cg_batch *batch)
 {
     const cg_member *member = batch->member;
@@ -127,7 +132,9 @@ static int open_workspace(workspace *ws, const cg_batch *batch)
 
     const ptrdiff_t rows = ws->inputs * n + steady + ws->values + kernel->constants;
     ws->width = ws->in_place ? CG_LANES : whole_vectors(smaller(BUFFER_DOUBLES / rows + 1, run));
-    const ptrdiff_t point = ws->pointwise ? rows + cg_point_work(batch->model, member) : 0;
+    const ptrdiff_t point =
+        ws->pointwise ? ws->width * doubles_of_a_point(ws) + cg_point_work(batch->model, member)
+                      : 0;
     const size_t doubles = (size_t)(rows * ws->width + point + CG_LANES);
     const size_t pointers = (size_t)(2 * ws->values + batch->operand_count);
     ws->allocation = malloc(doubles * sizeof(double) + pointers * sizeof(char *));
@@ -217,21 +224,26 @@ static void clear_result(const workspace *ws, ptrdiff_t count, int all)
     }
 }
 
+/* The block is turned over to a point per row and back, so each row of the batch is visited once. */
 static void evaluate_pointwise(const workspace *ws, const cg_rows *in, ptrdiff_t count)
 {
     const cg_model *model = ws->batch->model;
-    const ptrdiff_t n = model->states, m = model->parameters;
-    double *x = ws->point, *p = x + ws->inputs * n, *out = p + m + 1;
+    const ptrdiff_t n = model->states, m = model->parameters, each = doubles_of_a_point(ws);
+    double *x = ws->point, *p = x + ws->inputs * n, *out = p + m + 1, *work = x + ws->width * each;
+    for (ptrdiff_t k = 0; k < ws->inputs; k++)
+        for (ptrdiff_t row = 0; row < n; row++)
+            for (ptrdiff_t i = 0; i < count; i++)
+                x[i * each + k * n + row] = in[k].data[row * in[k].stride + i];
     for (ptrdiff_t i = 0; i < count; i++) {
-        for (ptrdiff_t k = 0; k < ws->inputs; k++)
-            for (ptrdiff_t row = 0; row < n; row++)
-                x[k * n + row] = in[k].data[row * in[k].stride + i];
-        for (ptrdiff_t row = 0; row <= m; row++)
-            p[row] = ws->parameters[row * ws->width + i];
-        cg_point(model, ws->batch->member, p[m], x, p, x + n, out, out + ws->values);
-        for (ptrdiff_t k = 0; k < ws->values; k++)
-            ws->out[k][i] = out[k];
+        double *own = p + (ws->varying ? i * each : 0);
+        for (ptrdiff_t row = 0; (ws->varying || i == 0) && row <= m; row++)
+            own[row] = ws->parameters[row * ws->width + i];
+        cg_point(model, ws->batch->member, own[m], x + i * each, own, x + i * each + n,
+                 out + i * each, work);
     }
+    for (ptrdiff_t k = 0; k < ws->values; k++)
+        for (ptrdiff_t i = 0; i < count; i++)
+            ws->out[k][i] = out[i * each + k];
 }
 
 /* Move buffered values to the result. A complex result gains them times i to the `power`. */

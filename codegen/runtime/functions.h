@@ -34,6 +34,9 @@
 #define CG_LIBM_2 CG_LANEWISE_2
 #endif
 
+/* No instruction; the compiler moves no load or store across it. */
+#define CG_FENCE __asm__ volatile("" ::: "memory")
+
 /* A product that is 0 when its first factor is, whatever the second. */
 CG_INLINE double f_scale(double a, double b) { return a == 0 ? 0 : a * b; }
 CG_INLINE cg_vec v_scale(cg_vec a, cg_vec b) { return v_select((cg_mask)(a == 0), a * a, a * b); }

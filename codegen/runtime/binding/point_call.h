@@ -80,7 +80,7 @@ CG_INLINE int apart(const double *a, ptrdiff_t a_length, const double *b, ptrdif
     return (uintptr_t)(a + a_length) <= (uintptr_t)b || (uintptr_t)(b + b_length) <= (uintptr_t)a;
 }
 
-/* `buffer` has room for the kernel's values and its scratch. */
+/* `buffer` has room for the kernel's scratch, and then for its values unless they can go to `to`. */
 CG_INLINE void evaluate_into(const cg_member *member, double t, const double *x, const double *p,
                              const double *d, double *to, double *buffer)
 {
@@ -88,13 +88,14 @@ CG_INLINE void evaluate_into(const cg_member *member, double t, const double *x,
     const ptrdiff_t count = kernel->values;
     const int direct = !member->slots && apart(to, count, x, cg_this_model.states) &&
                        apart(to, count, p, cg_this_model.parameters);
-    kernel->point(t, x, p, d, direct ? to : buffer, buffer + count);
+    double *values = direct ? to : buffer + kernel->work;
+    kernel->point(t, x, p, d, values, buffer);
     if (member->slots) {
         memset(to, 0, (size_t)(member->shape[0] * member->shape[1]) * sizeof(double));
         for (ptrdiff_t k = 0; k < count; k++)
-            to[member->slots[k]] = buffer[k];
+            to[member->slots[k]] = values[k];
     } else if (!direct) {
-        memcpy(to, buffer, (size_t)count * sizeof(double));
+        memcpy(to, values, (size_t)count * sizeof(double));
     }
 }
 
@@ -104,7 +105,9 @@ CG_INLINE int try_point_call(const cg_member *member, PyObject *t_given, PyObjec
 {
     const ptrdiff_t n = cg_this_model.states, m = cg_this_model.parameters;
     const ptrdiff_t inputs = (1 + member->directions) * n;
-    const ptrdiff_t needed = inputs + m + member->kernel->values + member->kernel->work;
+    /* A second block the size of the result would make malloc return its pages after every call. */
+    const ptrdiff_t staged = member->slots || out != Py_None ? member->kernel->values : 0;
+    const ptrdiff_t needed = inputs + m + member->kernel->work + staged;
     double t, stack[STACK_DOUBLES], *buffer = stack;
     if (member->reduction || !plain_number(t_given, &t) ||
         (out != Py_None && !is_plain_out(member, out)) ||
