@@ -62,7 +62,7 @@ class Builder:
                 ),
                 self._runtime("binding.c", ["-O2"]),
                 self._runtime("batch.c", numeric),
-                # Unfused, since a compiler would fuse some of its terms and not others.
+                # It fuses by hand, since a compiler would fuse some of its terms and not others.
                 self._runtime("memory_sums.c", [*numeric, "-ffp-contract=off"]),
                 self._runtime("polynomial.c", ["-O1"]),
             ]

@@ -59,25 +59,39 @@ static const weights *weights_for(double order, ptrdiff_t lags, ptrdiff_t states
     return w->lags >= lags || extend(w, lags) == 0 ? w : NULL;
 }
 
-/* Term j always joins the partial sum j mod CG_LANES, so that the result does not depend on where
-   the history lies in memory. */
-static CG_NOINLINE cg_vec with_terms(ptrdiff_t from, ptrdiff_t to, ptrdiff_t head,
-                                     const double *weights, const double *values, cg_vec sum)
+/* sum + a * b, fused where that is fast, and never at the compiler's whim. */
+CG_INLINE cg_vec plus_product(cg_vec sum, cg_vec a, cg_vec b)
 {
-    cg_vec w = {0}, f = {0};
-    for (ptrdiff_t j = from; j < to; j++) {
-        w[(j - head) & (CG_LANES - 1)] = weights[j];
-        f[(j - head) & (CG_LANES - 1)] = values[j];
-    }
-    return sum + w * f;
+    if (CG_LANES == 2)
+        return sum + a * b;
+    cg_vec result;
+#pragma GCC unroll 8
+    for (int k = 0; k < CG_LANES; k++)
+        result[k] = __builtin_fma(a[k], b[k], sum[k]);
+    return result;
 }
 
-static CG_NOINLINE double total(cg_vec sum, ptrdiff_t head)
+/* Less than a vector, among zeros. Term j always joins the partial sum j mod CG_LANES, so that the
+   result does not depend on where the history lies in memory. */
+static CG_NOINLINE cg_vec edge(const double *values, ptrdiff_t from, ptrdiff_t to, ptrdiff_t head)
 {
-    double result = 0;
-    for (ptrdiff_t j = 0; j < CG_LANES; j++)
-        result += sum[(j - head) & (CG_LANES - 1)];
-    return result;
+    cg_vec lanes = {0};
+    for (ptrdiff_t j = from; j < to; j++)
+        lanes[(j - head) & (CG_LANES - 1)] = values[j];
+    return lanes;
+}
+
+/* By halves, which gives the same sum however the lanes are rotated. */
+static CG_NOINLINE double total(cg_vec sum)
+{
+    double lanes[CG_LANES];
+    cg_store(lanes, sum);
+#pragma GCC unroll 4
+    for (int half = CG_LANES / 2; half > 0; half /= 2)
+#pragma GCC unroll 4
+        for (int k = 0; k < half; k++)
+            lanes[k] += lanes[k + half];
+    return lanes[0];
 }
 
 /* Both sums of `rows` rows in one pass, with the loads of the first on cache lines. It is inlined
@@ -91,25 +105,27 @@ CG_INLINE void sum_rows(int rows, ptrdiff_t length, const double *history, ptrdi
     head = head < length ? head : length;
     const ptrdiff_t tail = head + ((length - head) & -CG_LANES);
 #define EACH_ROW _Pragma("GCC unroll 4") for (int row = 0; row < rows; row++)
+#define ADD_TERMS(of_rectangle, of_trapezoid, of_row)      \
+    do {                                                   \
+        const cg_vec b = of_rectangle, a = of_trapezoid;   \
+        EACH_ROW {                                         \
+            const double *values = history + row * stride; \
+            const cg_vec f = of_row;                       \
+            first[row] = plus_product(first[row], b, f);   \
+            second[row] = plus_product(second[row], a, f); \
+        }                                                  \
+    } while (0)
+    ADD_TERMS(edge(rectangle, 0, head, head), edge(trapezoid, 0, head, head),
+              edge(values, 0, head, head));
+    /* Asking ahead pays only for the weights, whose loads straddle cache lines. */
+    for (ptrdiff_t j = head; j < tail; j += CG_LANES)
+        ADD_TERMS(cg_read((cg_rows){rectangle}, 0, j), cg_read((cg_rows){trapezoid}, 0, j),
+                  cg_load(values + j));
+    ADD_TERMS(edge(rectangle, tail, length, head), edge(trapezoid, tail, length, head),
+              edge(values, tail, length, head));
     EACH_ROW {
-        first[row] = with_terms(0, head, head, rectangle, history + row * stride, first[row]);
-        second[row] = with_terms(0, head, head, trapezoid, history + row * stride, second[row]);
-    }
-    for (ptrdiff_t j = head; j < tail; j += CG_LANES) {
-        const cg_vec b = cg_read((cg_rows){rectangle}, 0, j);
-        const cg_vec a = cg_read((cg_rows){trapezoid}, 0, j);
-        EACH_ROW {
-            const cg_vec f = cg_read((cg_rows){history, stride}, row, j);
-            first[row] += b * f;
-            second[row] += a * f;
-        }
-    }
-    EACH_ROW {
-        first[row] = with_terms(tail, length, head, rectangle, history + row * stride, first[row]);
-        second[row] =
-            with_terms(tail, length, head, trapezoid, history + row * stride, second[row]);
-        predictor[row] = total(first[row], head);
-        corrector[row] = total(second[row], head);
+        predictor[row] = total(first[row]);
+        corrector[row] = total(second[row]);
     }
 }
 
