@@ -1,6 +1,5 @@
 """Timing and tables."""
 
-import math
 import os
 import platform
 import timeit
@@ -45,16 +44,20 @@ def call(function: Callable[..., Any], *arguments: Any) -> timeit.Timer:
 
 
 def race(timers: Mapping[str, timeit.Timer], rounds: int = 40) -> dict[str, float]:
-    """Each contender's best seconds per call. They take turns, so drift hits all alike."""
+    """Seconds per call: the first contender's best, and the others' in their median ratio to it.
+
+    They take turns, so a round sees one state of the machine. The best times of two contenders may
+    come from different states, which on a shared machine differ by up to a factor of 2.
+    """
     counts = {}
     for name, timer in timers.items():
         once = timer.timeit(1)
         counts[name] = 1 if once > 0.003 else max(1, round(0.003 / (timer.timeit(10) / 10)))
-    best = dict.fromkeys(timers, math.inf)
-    for _ in range(rounds):
-        for name, timer in timers.items():
-            best[name] = min(best[name], timer.timeit(counts[name]) / counts[name])
-    return best
+    times = np.array(
+        [[timers[name].timeit(n) / n for name, n in counts.items()] for _ in range(rounds)]
+    )
+    ratios = np.median(times / times[:, :1], axis=0)
+    return dict(zip(timers, (ratios * times[:, 0].min()).tolist(), strict=True))
 
 
 def require_agreement(ours: Any, theirs: Any, what: str, tolerance: float = 1e-10) -> None:

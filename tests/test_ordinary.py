@@ -40,6 +40,17 @@ def test_dense_output_forwards_and_backwards(method):
     np.testing.assert_allclose(back.y, exact[:, 40::-1], rtol=2e-8)
 
 
+@pytest.mark.parametrize("name", ["food_chain", "hires"])
+@pytest.mark.parametrize("t", [[3, 1.5, 1.4], [0, 7, 300], [2, 2], [5]])
+def test_the_short_way_for_one_run_gives_what_a_whole_job_does(name, t):
+    m = compiled(name)
+    x0 = np.linspace(0.1, 0.2, 2 * len(m.state_names))[::2]
+    t = t if name == "food_chain" else sorted(t)
+    short, whole = codegen.solve(m, t, x0), codegen.solve(m, t, x0, threads=1)
+    np.testing.assert_array_equal(short.y, whole.y)
+    assert repr(short) == repr(whole) and short.rejected == whole.rejected
+
+
 def test_every_form_of_a_model_gives_the_same():
     expected = solve(compiled("food_chain"), [0, 0, 5, 5], p="table2")
     assert "steps of taylor" in repr(expected) and expected.success is True

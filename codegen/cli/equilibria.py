@@ -27,6 +27,6 @@ def run(options: argparse.Namespace) -> int:
         }
         print_json({"equilibria": list(found), "parameters": parameters, **record})
     else:
-        table = equilibrium_table(found, model.has_memory or options.order is not None)
+        table = equilibrium_table(found, model.may_have_memory(options.order))
         print_findings(table, found.verdict, found.notes)
     return 0

@@ -53,7 +53,7 @@ def envelope(model: Prepared, diagram: Diagram, p: Array, x0: Any, order: Any) -
         return None
     period, values = 2 * math.pi / min(frequencies), np.linspace(*diagram.range, 150)
     options: dict[str, Any] = {"t_end": 600 * period, "transient": 560 * period}
-    if model.has_memory or order is not None:
+    if model.may_have_memory(order):
         step = 2 * math.pi / max(frequencies) / 300
         options, values = (
             {"t_end": 60_000 * step, "transient": 57_000 * step, "step": step},

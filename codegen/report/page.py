@@ -137,7 +137,7 @@ class _Parts:
         start = inputs.state_rows(model, request.x0)
         times = np.linspace(0, request.until or exploring.horizon(found), 3001)
         options: dict[str, Any] = {"p": request.p, "order": request.order}
-        if model.has_memory or request.order is not None:
+        if model.may_have_memory(request.order):
             options |= {"rtol": 1e-3, "atol": 1e-9}
         run = solve(model.compiled, times, start, **options)
         place = ", ".join(f"{value:g}" for value in start[:8]) + ", ..." * (len(start) > 8)

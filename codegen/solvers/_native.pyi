@@ -8,3 +8,13 @@ def first_fault(times: NDArray[Any]) -> int: ...
 def run(
     request: Any, progress: Callable[[float], None]
 ) -> tuple[NDArray[Any], Any, NDArray[Any], NDArray[Any] | None]: ...
+
+class SingleRuns:
+    def __init__(self, request: Any) -> None: ...
+    def run(
+        self,
+        times: NDArray[Any],
+        x0: NDArray[Any],
+        p: NDArray[Any],
+        progress: Callable[[float], None],
+    ) -> tuple[NDArray[Any], int, int, int, Any]: ...

@@ -4,6 +4,7 @@
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.pycapsule cimport PyCapsule_GetPointer
+from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
@@ -15,6 +16,7 @@ cdef extern from "job.h":
     enum:
         CG_MODEL_VERSION
         CG_SUMMARY_ROWS
+        CG_DONE
         CG_PECE
         CG_TRAJECTORY
 
@@ -32,7 +34,8 @@ cdef extern from "job.h":
         cg_flow flow
 
     ctypedef struct cg_outcome:
-        pass
+        int64_t steps, rejected
+        int32_t status, methods
 
     ctypedef struct cg_per_member:
         const double *data
@@ -77,7 +80,7 @@ def describe(capsule):
     return model.flow.is_rational != 0, model.flow.single.slots > 0
 
 
-def first_fault(cnp.ndarray times):
+def first_fault(cnp.ndarray times not None):
     """The index of the first time that is not finite or turns back, or -1."""
     cdef const double *t = doubles(times, times.shape[0])
     cdef Py_ssize_t k, count = times.shape[0]
@@ -89,6 +92,8 @@ def first_fault(cnp.ndarray times):
 
 
 cdef cnp.ndarray packed(cnp.ndarray array):
+    if array is None:  # a typed argument admits it
+        raise TypeError("expected an array")
     return array if cnp.PyArray_ISCARRAY_RO(array) else array.copy()
 
 
@@ -118,19 +123,36 @@ cdef int report(void *context, double done) noexcept with gil:
     return 0
 
 
+cdef int take_settings(cg_job *job, request) except -1:
+    """What does not depend on the times and the members. `request` must outlive the job."""
+    memset(job, 0, sizeof(cg_job))
+    job.model = model_in(request.model.kernels)
+    job.method, job.purpose, job.rtol = request.method, request.purpose, request.rtol
+    job.atol = doubles(request.atol, job.model.states)
+    if (position := request.model.position) is not None:
+        job.position = <const Py_ssize_t *>cnp.PyArray_DATA(position)
+    return 0
+
+
+cdef int carry_out(cg_job *job, int threads, progress) except -1:
+    listener = [progress, None]
+    job.report, job.context = report, <void *>listener
+    with nogil:
+        cg_job_run(job, threads)
+    if listener[1] is not None:
+        raise listener[1]
+    return 0
+
+
 def run(request, progress):
     """Run a `Job`. Returns (y, summary, outcomes, events); `progress` may raise to cancel."""
     cdef cg_job job
-    memset(&job, 0, sizeof(job))
-    prepared = request.model
-    job.model = model_in(prepared.kernels)
+    take_settings(&job, request)
     cdef Py_ssize_t n = job.model.states
-    job.method, job.purpose, job.members = request.method, request.purpose, request.members
-    job.in_lanes = request.is_ensemble
+    job.members, job.in_lanes = request.members, request.is_ensemble
     job.watch_events = job.model.flow.events and job.purpose == CG_TRAJECTORY
     # Held here for as long as the GIL is released.
     x0, p, times = packed(request.x0), packed(request.p), packed(request.times)
-    atol, position = packed(request.atol), prepared.position
     job.x0 = per_member(x0, job.members, n)
     job.p = per_member(p, job.members, job.model.parameters)
     if job.method >= CG_PECE:
@@ -138,11 +160,9 @@ def run(request, progress):
         job.orders = per_member(orders, job.members, n)
         job.dx0 = per_member(dx0, job.members, n)
         job.step = request.step
-    if position is not None:
-        job.position = <const Py_ssize_t *>cnp.PyArray_DATA(position)
     job.outputs = len(times)
-    job.times, job.atol = doubles(times, job.outputs), doubles(atol, n)
-    job.rtol, job.max_step, job.transient = request.rtol, request.max_step, request.transient
+    job.times = doubles(times, job.outputs)
+    job.max_step, job.transient = request.max_step, request.transient
 
     cdef cnp.npy_intp[3] shape = [n, job.members, job.outputs]
     y, summary, events = cnp.PyArray_EMPTY(3, shape, cnp.NPY_DOUBLE, 0), None, None
@@ -154,19 +174,46 @@ def run(request, progress):
     outcomes = empty(job.members, OUTCOME)
     job.outcomes = <cg_outcome *>cnp.PyArray_DATA(outcomes)
 
-    listener = [progress, None]
-    job.report, job.context = report, <void *>listener
     cdef int threads = 1
     if job.members > 1:
         threads = min(request.threads or cg_job_threads(), job.members)
-    with nogil:
-        cg_job_run(&job, threads)
     try:
-        if listener[1] is not None:
-            raise listener[1]
+        carry_out(&job, threads, progress)
         if job.event_count:
             events = empty((job.event_count, 4 + n))
             memcpy(cnp.PyArray_DATA(events), job.events, events.nbytes)
     finally:
         free(job.events)
     return y, summary, outcomes, events
+
+
+cdef class SingleRuns:
+    """Runs like a `Job` of one ordinary member and no events, from other starts and over other
+    times. Planning a job anew would cost a fifth of a short run."""
+
+    cdef cg_job settings
+    cdef double longest_share
+    cdef object request
+
+    def __init__(self, request):
+        """The request's times span 1."""
+        take_settings(&self.settings, request)
+        self.request, self.longest_share = request, request.max_step
+
+    def run(self, cnp.ndarray times not None, x0, p, progress):
+        """Returns (y, steps, rejected, methods, None), with the outcome last if the run failed."""
+        cdef cg_job job = self.settings
+        cdef cg_outcome outcome
+        x0, p = packed(x0), packed(p)
+        job.members, job.outputs, job.outcomes = 1, times.shape[0], &outcome
+        job.x0.data, job.p.data = doubles(x0, job.model.states), doubles(p, job.model.parameters)
+        job.times = doubles(times, job.outputs)
+        job.transient = job.times[0]
+        job.max_step = self.longest_share * (abs(job.times[job.outputs - 1] - job.times[0]) or 1)
+        cdef cnp.npy_intp[2] shape = [job.model.states, job.outputs]
+        y, failed = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, 0), None
+        job.y = <double *>cnp.PyArray_DATA(y)
+        carry_out(&job, 1, progress)
+        if outcome.status != CG_DONE:
+            failed = numpy.frombuffer((<char *>&outcome)[: sizeof(outcome)], OUTCOME)[0]
+        return y, outcome.steps, outcome.rejected, outcome.methods, failed

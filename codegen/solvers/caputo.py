@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from codegen.errors import AccuracyWarning
 from codegen.solvers import jobs
 from codegen.solvers.jobs import MAXIMUM, MEAN, MINIMUM, ROUGHNESS, VARIATION, Job, Report, Runs
 from codegen.solvers.prepared import Array
@@ -26,8 +29,10 @@ _MOST = 2**22
 _MOST_IF_ASKED = 2**25
 
 
-def run_with_memory(job: Job, report: Report) -> tuple[Runs, Array]:
+def run_judged(job: Job, report: Report) -> tuple[Runs, Array]:
     """The runs, and for each member whether its error is larger than the caller may expect."""
+    if job.orders is None:  # an ordinary method controls its own
+        return jobs.run(job, report), np.zeros(job.members, bool)
     attempt = _at_given_step if job.step else _by_halving
     if job.times[0] == job.times[-1]:
         return _at(job, 1.0, job.method or jobs.PECE, report), np.zeros(job.members, bool)
@@ -38,6 +43,17 @@ def run_with_memory(job: Job, report: Report) -> tuple[Runs, Array]:
             again, inaccurate[failed] = attempt(job.for_members(failed), jobs.TRAPEZOID, report)
             _put(runs, failed, again)
     return runs, inaccurate & runs.success
+
+
+def warn_if_inaccurate(error: Any, inaccurate: Array) -> None:
+    if inaccurate.any():
+        which = f" in {inaccurate.sum()} of {inaccurate.size} members" * (inaccurate.size > 1)
+        warnings.warn(
+            f"halving the step still changes the result{which}: its error is about "
+            f"{error[inaccurate].max():.1e}. Give a smaller step, unless the solution is chaotic",
+            AccuracyWarning,
+            stacklevel=3,
+        )
 
 
 def _at(job: Job, step: float, method: int, report: Report) -> Runs:
@@ -67,7 +83,7 @@ def _at_given_step(job: Job, method: int, report: Report) -> tuple[Runs, Array]:
 
 def _by_halving(job: Job, method: int, report: Report) -> tuple[Runs, Array]:
     span, steps = float(job.times[-1] - job.times[0]), _FEWEST
-    was_asked = job.rtol is not jobs.DEFAULT_RTOL
+    was_asked = not isinstance(job.rtol, jobs.Default)
     result, inaccurate = _at(job, span / steps, method, report), np.zeros(job.members, bool)
     members = np.arange(job.members)
     coarse, before = _take(result, members), np.full(result.y.shape[:2], np.nan)

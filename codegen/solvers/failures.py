@@ -7,7 +7,7 @@ from typing import Any
 
 from codegen.errors import SolveError
 from codegen.solvers import jobs
-from codegen.solvers.jobs import Job
+from codegen.solvers.prepared import Array, Prepared
 
 _CAUSES = {
     jobs.NOT_FINITE: (
@@ -42,14 +42,14 @@ _CAUSES = {
 _MAYBE_UNSTABLE = ", or 'pece' is unstable at this step. Try a smaller step or method='trapezoid'"
 
 
-def failure(job: Job, outcome: Any) -> SolveError:
-    """The error for the one member of `job`."""
-    system, status, t = job.model.system, int(outcome["status"]), float(outcome["t"])
+def failure(model: Prepared, p: Array, outcome: Any) -> SolveError:
+    """The error for a single run with the parameters `p`."""
+    system, status, t = model.system, int(outcome["status"]), float(outcome["t"])
     state = f"{system.state_names[outcome['state']]} = {outcome['value']:.6g}"
     if status != jobs.BAD_START:
         cause = _CAUSES[status].format(state=state)
     elif math.isfinite(outcome["value"]):
-        values = zip(system.parameter_names, job.p, strict=True)
+        values = zip(system.parameter_names, p, strict=True)
         name = next(name for name, value in values if math.isnan(value))
         cause = f"the parameter {name!r} is NaN; give it a value"
     else:

@@ -23,6 +23,8 @@ _SMALL_ENOUGH_TO_TRUST = 1 << 26  # bytes
 def numbers(value: Any, name: str) -> Array:
     if type(value) is np.ndarray and value.dtype is _FLOAT:
         return value
+    if type(value) is float:
+        return np.array(value)
     try:
         array = np.asarray(value)
         if array.dtype.kind in "fiub" and not hasattr(value, "mask"):
@@ -110,7 +112,8 @@ def rows(value: Any, name: str, names: Sequence[str], kind: str, base: Any) -> A
     if base is None and len(given) < len(names):
         missing = next(other for k, other in enumerate(names) if k not in given)
         raise InputError(f"{name} has no value for {missing!r}, and the spec has none; add it")
-    batch = common_shape([array.shape for array in given.values()])
+    shapes = [array.shape for array in given.values()]
+    batch = common_shape(shapes) if any(shapes) else ()
     require_memory(len(names) * math.prod(batch), f"{name} for a batch of shape {batch}")
     result = np.empty((len(names), *batch))
     if base is not None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,12 +23,16 @@ DONE, BAD_START, NOT_FINITE, STEP_UNDERFLOW, NO_EXPANSION, SLIDING, TOO_SLOW = r
 NEWTON_FAILED, NO_MEMORY = 8, 9
 UNSTABLE = 11  # found by comparing runs, not by the C code
 
-# Told from equal numbers by identity, since a tolerance that was given is taken as it stands.
-DEFAULT_RTOL = 1e-9
-DEFAULT_ATOL = 1e-12
+
+class Default(float):
+    """A tolerance that the caller left out. One that was given is taken as it stands."""
+
+
+DEFAULT_RTOL = Default(1e-9)
+DEFAULT_ATOL = Default(1e-12)
 _SMALLEST_ATOL = 1e-280  # leaves room for Taylor coefficients above the smallest double
 # Equations that are flat until a pulse give the step control no warning, so their steps are capped.
-_LEAST_STEPS_IF_IRRATIONAL = 100
+_LONGEST_SHARE_IF_IRRATIONAL = 0.01
 _MOST_GRID_STEPS = 1e11
 
 Report = Callable[[float], None]
@@ -75,6 +79,11 @@ class Runs:
     def success(self) -> Array:
         return np.equal(self.outcomes["status"], DONE)  # type: ignore[no-any-return]
 
+    @property
+    def methods(self) -> int:
+        """A bit for each method that took a step in any member."""
+        return int(np.bitwise_or.reduce(self.outcomes["methods"]))
+
 
 def run(job: Job, report: Report) -> Runs:
     return Runs(*native.run(job, report))
@@ -94,6 +103,16 @@ class Options:
     max_step: Any = None
 
 
+@lru_cache(maxsize=64, typed=True)
+def single_runs(model: Prepared, method: str, rtol: float, atol: float) -> Any:
+    """The short way for one run with no other options, or None if it needs a whole `Job`."""
+    if model.has_memory or model.system.event_names:
+        return None
+    x0, options = np.zeros(len(model.system.state_names)), Options(method, rtol, atol)
+    job, _ = plan(model, TRAJECTORY, np.array([0.0, 1.0]), x0, model.defaults, options)
+    return native.SingleRuns(job) if job.orders is None else None
+
+
 def plan(
     model: Prepared,
     purpose: int,
@@ -109,7 +128,7 @@ def plan(
     """
     method, n = _method(options.method), len(x0)
     orders = None
-    if model.has_memory or options.order is not None or method >= PECE:
+    if model.may_have_memory(options.order) or method >= PECE:
         orders = inputs.order_rows(model, options.order, p)
     batch: tuple[int, ...] = ()
     if x0.ndim > 1 or p.ndim > 1 or orders is not None:
@@ -141,9 +160,14 @@ def plan(
         )
     elif method == TAYLOR and not model.has_taylor:
         raise InputError("this model is too large for 'taylor'; use 'auto', 'dop853' or 'radau'")
-    if options.atol is DEFAULT_ATOL and job.orders is None and job.rtol:
+    if isinstance(options.atol, Default) and job.orders is None and job.rtol:
         job.atol = _default_atol(model)
     return job, batch
+
+
+@cache
+def method_names(used: int, asked: str) -> str:
+    return "+".join(name for k, name in enumerate(METHODS) if used >> k & 1) or asked
 
 
 def _method(name: Any) -> int:
@@ -166,9 +190,9 @@ def _default_atol(model: Prepared) -> Array:
 
 def _tolerances(options: Options, n: int) -> tuple[float, Array]:
     rtol, given = options.rtol, options.atol
-    if type(rtol) is not float or not 0 <= rtol < 1:
+    if not isinstance(rtol, float) or not 0 <= rtol < 1:
         rtol = inputs.number(rtol, "rtol", "from 0 to below 1", lambda value: 0 <= value < 1)
-    if type(given) is float and _SMALLEST_ATOL <= given < math.inf:
+    if isinstance(given, float) and _SMALLEST_ATOL <= given < math.inf:
         return rtol, _repeated(given, n)
     given = inputs.numbers(given, "atol")
     if given.shape not in ((), (n,)) or not ((given >= 0) & (given < math.inf)).all():
@@ -181,7 +205,7 @@ def _tolerances(options: Options, n: int) -> tuple[float, Array]:
 def _max_step(model: Prepared, given: Any, span: float) -> float:
     if given is not None:
         return inputs.number(given, "max_step", "positive", lambda value: value > 0)
-    return math.inf if model.is_rational else span / _LEAST_STEPS_IF_IRRATIONAL
+    return math.inf if model.is_rational else span * _LONGEST_SHARE_IF_IRRATIONAL
 
 
 def _give_memory(job: Job, orders: Array, options: Options) -> None:

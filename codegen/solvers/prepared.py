@@ -33,6 +33,10 @@ class Prepared:
     has_taylor: bool
     has_memory: bool  # some order is a parameter, or is not 1
 
+    def may_have_memory(self, order: Any) -> bool:
+        """With the `order` that a caller gave in place of the spec's, or None."""
+        return self.has_memory or order is not None
+
 
 _by_kernels: dict[object, Prepared] = {}
 _by_model: WeakKeyDictionary[Any, Prepared] = WeakKeyDictionary()

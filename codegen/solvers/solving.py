@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from codegen.errors import AccuracyWarning
 from codegen.solvers import inputs, jobs
-from codegen.solvers.caputo import run_with_memory
+from codegen.solvers.caputo import run_judged, warn_if_inaccurate
 from codegen.solvers.failures import failure
 from codegen.solvers.jobs import DEFAULT_ATOL, DEFAULT_RTOL, Job, Options, Runs
 from codegen.solvers.prepared import Array, prepare
 from codegen.solvers.progress import Progress
+
+_SMALL_RESULT = 1 << 20  # doubles
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -97,50 +96,40 @@ def solve(
     """
     prepared = prepare(model)
     times = inputs.output_times(t)
-    job, batch = jobs.plan(
-        prepared,
-        jobs.TRAJECTORY,
-        times,
-        inputs.state_rows(prepared, x0),
-        inputs.parameter_rows(prepared, p),
-        Options(method, rtol, atol, order, step, dx0, threads, max_step),
-    )
+    x0, p = inputs.state_rows(prepared, x0), inputs.parameter_rows(prepared, p)
     with Progress("solving") as progress:
-        if job.orders is None:
-            runs = jobs.run(job, progress)
-        else:
-            runs, inaccurate = run_with_memory(job, progress)
-            warn_if_inaccurate(runs.error, inaccurate)
+        if (
+            order is step is dx0 is threads is max_step is None
+            and x0.ndim == p.ndim == 1
+            and len(x0) * len(times) < _SMALL_RESULT
+            and type(method) is str
+            and isinstance(rtol, float)
+            and isinstance(atol, float)
+            and (single := jobs.single_runs(prepared, method, rtol, atol))
+        ):
+            y, steps, rejected, methods, failed = single.run(times, x0, p, progress)
+            if failed is not None:
+                raise failure(prepared, p, failed)
+            names, used = prepared.compiled.state_names, jobs.method_names(methods, method)
+            return Solution(times, y, names, {}, used, True, steps, rejected)
+        options = Options(method, rtol, atol, order, step, dx0, threads, max_step)
+        job, batch = jobs.plan(prepared, jobs.TRAJECTORY, times, x0, p, options)
+        runs, inaccurate = run_judged(job, progress)
+    if job.orders is not None:
+        warn_if_inaccurate(runs.error, inaccurate)
     return _ensemble(job, runs, batch) if batch else _single(job, runs)
-
-
-def warn_if_inaccurate(error: Any, inaccurate: Array) -> None:
-    if inaccurate.any():
-        which = f" in {inaccurate.sum()} of {inaccurate.size} members" * (inaccurate.size > 1)
-        warnings.warn(
-            f"halving the step still changes the result{which}: its error is about "
-            f"{error[inaccurate].max():.1e}. Give a smaller step, unless the solution is chaotic",
-            AccuracyWarning,
-            stacklevel=3,
-        )
-
-
-@cache
-def method_names(used: int, asked: int) -> str:
-    names = [name for k, name in enumerate(jobs.METHODS) if used >> k & 1]
-    return "+".join(names) or jobs.METHODS[asked]
 
 
 def _single(job: Job, runs: Runs) -> Solution:
     _, _, steps, rejected, _, status, methods, _ = runs.outcomes.item()
     if status != jobs.DONE:
-        raise failure(job, runs.outcomes[0])
+        raise failure(job.model, job.p, runs.outcomes[0])
     solution = Solution(
         job.times,
         runs.y[:, 0],
         job.model.compiled.state_names,
         _crossings(job, runs.events),
-        method_names(methods, job.method),
+        jobs.method_names(methods, jobs.METHODS[job.method]),
         True,
         steps,
         rejected,
@@ -158,7 +147,7 @@ def _ensemble(job: Job, runs: Runs, batch: tuple[int, ...]) -> Solution:
         runs.y.reshape(len(runs.y), *batch, len(job.times)),
         job.model.compiled.state_names,
         _crossings(job, runs.events),
-        method_names(int(np.bitwise_or.reduce(outcomes["methods"])), job.method),
+        jobs.method_names(runs.methods, jobs.METHODS[job.method]),
         *(None if array is None else array.reshape(batch).copy() for array in per_member),
     )
 

@@ -6,7 +6,7 @@ import math
 import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor, Future, wait
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,10 @@ import numpy as np
 from codegen.builder.cache import restore
 from codegen.errors import CodegenError, InputError
 from codegen.solvers import inputs, jobs
-from codegen.solvers.caputo import run_with_memory
+from codegen.solvers.caputo import run_judged, warn_if_inaccurate
 from codegen.solvers.jobs import DEFAULT_ATOL, DEFAULT_RTOL, Job, Options, Report
 from codegen.solvers.prepared import Array, Prepared, prepare
 from codegen.solvers.progress import Progress
-from codegen.solvers.solving import method_names, warn_if_inaccurate
 
 _LOCAL_CHUNK = 16384  # members at a time, which bounds the memory beyond the result
 _REMOTE_CHUNKS = 128
@@ -56,7 +55,6 @@ class _Plan:
     x0: Array
     p: Array
     options: Options
-    defaulted: dict[str, bool]  # the tolerances; a pickle would lose their identity
     has_memory: bool = False
     model: Prepared | None = None
     stopped: threading.Event = field(default_factory=threading.Event)
@@ -77,13 +75,8 @@ class _Plan:
         places = np.unravel_index(members, self.grid)
         for (row, values), place in zip(self.axes.items(), places, strict=True):
             p[row] = values[place]
-        options = replace(
-            self.options,
-            rtol=DEFAULT_RTOL if self.defaulted["rtol"] else self.options.rtol,
-            atol=DEFAULT_ATOL if self.defaulted["atol"] else self.options.atol,
-        )
         times = np.array([0, self.end])
-        job, _ = jobs.plan(model, jobs.SUMMARY, times, self.x0, p, options, self.has_memory)
+        job, _ = jobs.plan(model, jobs.SUMMARY, times, self.x0, p, self.options, self.has_memory)
         job.transient = self.transient
         return job
 
@@ -139,7 +132,6 @@ def sweep(
         inputs.unbatched(inputs.state_rows(prepared, x0), "x0"),
         inputs.unbatched(inputs.parameter_rows(prepared, p), "p"),
         Options(method, rtol, atol, order, step, dx0, threads, max_step),
-        {"rtol": rtol is DEFAULT_RTOL, "atol": atol is DEFAULT_ATOL},
         model=prepared,
     )
     n, grid, count = len(plan.x0), plan.grid, math.prod(plan.grid)
@@ -171,7 +163,7 @@ def sweep(
         final,
         success.reshape(grid),
         plan.end,
-        method_names(methods, trial.method),
+        jobs.method_names(methods, method),
         None if error is None else error.reshape(grid),
     )
 
@@ -195,13 +187,9 @@ def _axes(model: Prepared, vary: Any, order: Any) -> dict[int, Array]:
 
 def _run_chunk(plan: _Plan, members: range, report: Report | None = None) -> _Chunk:
     job = plan.job(np.arange(members.start, members.stop))
-    if job.orders is None:
-        runs, inaccurate = jobs.run(job, report or plan.check_stopped), np.zeros(job.members, bool)
-    else:
-        runs, inaccurate = run_with_memory(job, report or plan.check_stopped)
+    runs, inaccurate = run_judged(job, report or plan.check_stopped)
     statistics = np.concatenate([runs.summary[: jobs.MEAN + 1], runs.y[None, ..., -1]])
-    methods = int(np.bitwise_or.reduce(runs.outcomes["methods"]))
-    return _Chunk(members, statistics, runs.success, methods, runs.error, inaccurate)
+    return _Chunk(members, statistics, runs.success, runs.methods, runs.error, inaccurate)
 
 
 def _ranges(count: int, size: int) -> list[range]:

@@ -74,7 +74,7 @@ def basins(
     )
     found = equilibria(prepared.compiled, p, order=options.get("order"))
     attractors = [e for e in found if e.stable]
-    if prepared.has_memory or "order" in options:
+    if prepared.may_have_memory(options.get("order")):
         options = {"rtol": 1e-3} | options  # enough to tell where a run ends
     final = solve(prepared.compiled, [0, inputs.positive(t_end, "t_end")], grid, p, **options).y[
         ..., -1
