@@ -49,15 +49,24 @@ def race(timers: Mapping[str, timeit.Timer], rounds: int = 40) -> dict[str, floa
     They take turns, so a round sees one state of the machine. The best times of two contenders may
     come from different states, which on a shared machine differ by up to a factor of 2.
     """
+    times = _take_turns(timers, rounds)
+    ratios = np.median(times / times[:, :1], axis=0)
+    return dict(zip(timers, (ratios * times[:, 0].min()).tolist(), strict=True))
+
+
+def best_times(timers: Mapping[str, timeit.Timer], rounds: int = 40) -> dict[str, float]:
+    """Each one's best. A shared machine withholds the second core from many rounds of threads."""
+    return dict(zip(timers, _take_turns(timers, rounds).min(axis=0).tolist(), strict=True))
+
+
+def _take_turns(timers: Mapping[str, timeit.Timer], rounds: int) -> Any:
     counts = {}
     for name, timer in timers.items():
         once = timer.timeit(1)
         counts[name] = 1 if once > 0.003 else max(1, round(0.003 / (timer.timeit(10) / 10)))
-    times = np.array(
+    return np.array(
         [[timers[name].timeit(n) / n for name, n in counts.items()] for _ in range(rounds)]
     )
-    ratios = np.median(times / times[:, :1], axis=0)
-    return dict(zip(timers, (ratios * times[:, 0].min()).tolist(), strict=True))
 
 
 def require_agreement(ours: Any, theirs: Any, what: str, tolerance: float = 1e-10) -> None:

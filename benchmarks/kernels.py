@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 import tracemalloc
 from collections.abc import Iterator
 from typing import Any
@@ -10,7 +11,16 @@ import numpy as np
 
 import codegen
 from benchmarks import by_hand
-from benchmarks.harness import Table, call, duration, installed, race, require_agreement, spec_path
+from benchmarks.harness import (
+    Table,
+    best_times,
+    call,
+    duration,
+    installed,
+    race,
+    require_agreement,
+    spec_path,
+)
 from benchmarks.peers import DIRECTIONS, Symbolic
 
 
@@ -94,6 +104,13 @@ def _batch(case: _Case, table: Table) -> None:
             peers["NumPy"] = (case.by_hand(member), 0.0, *vectors, case.floats)
             targets = {"NumPy": 10 if member == "rhs" else 8, "numba": 1}
         case.report(table, member, case.contest(member, vectors, peers), targets)
+        if member == "jacobian":
+            result = case.compiled.jacobian(0.0, *vectors)
+            ours = call(case.compiled.jacobian, 0.0, *vectors, None, result)
+            times = race({"ours": ours, "fill": call(result.fill, 1.0)})
+            table.ratio(
+                "jacobian vs filling out with 1.0", case.name, times["fill"] / times["ours"]
+            )
 
 
 def _threads(case: _Case, table: Table) -> None:
@@ -111,14 +128,29 @@ def _threads(case: _Case, table: Table) -> None:
 
         np.testing.assert_array_equal(limited("2", out), expected)
         for label, target in ((member, None), (f"{member} with out", out)):
-            times = race({threads: call(limited, threads, target) for threads in "12"})
+            times = best_times({threads: call(limited, threads, target) for threads in "12"})
             table.note(f"{label}, one thread", case.name, duration(times["1"]))
             table.ratio(f"{label}, two threads vs one", case.name, times["1"] / times["2"], 1.7)
+        table.ratio(f"{member}, NumPy's gain in filling out", case.name, _gain_in_filling(out))
         tracemalloc.start()
         function(0.0, x[:, ::-1], {case.compiled.parameter_names[0]: x[0]}, out)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         table.note(f"{member}, traced temporaries if strided", case.name, f"{peak / 1e3:.1f} kB")
+
+
+def _gain_in_filling(out: Any) -> float:
+    """What the machine gives a second thread that only stores, at this moment."""
+    halves = np.split(out.reshape(-1), 2)
+
+    def on_two_threads() -> None:
+        helper = threading.Thread(target=halves[0].fill, args=(1.0,))
+        helper.start()
+        halves[1].fill(1.0)
+        helper.join()
+
+    times = best_times({"1": call(out.fill, 1.0), "2": call(on_two_threads)})
+    return times["1"] / times["2"]
 
 
 def _memory(case: _Case, table: Table) -> None:

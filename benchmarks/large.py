@@ -7,17 +7,19 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from importlib import import_module
 
 import numpy as np
 import sympy
 
 import codegen
-from benchmarks.harness import ROOT, Table, call, duration, race, require_agreement
+from benchmarks.harness import ROOT, Table, best_times, call, duration, require_agreement
 
 # A process of its own for each size, so that its peak memory can be read. A shell starts it,
 # because a direct child would inherit our peak.
 _SHELL = ["sh", "-c", '"$@" || exit', "sh"]
 _MEASURE = "import sys; from benchmarks.large import measure; measure(int(sys.argv[1]))"
+_MEMBERS = ("rhs", "sparse_jacobian")
 
 
 def lorenz96(n: int) -> codegen.Model:
@@ -29,16 +31,21 @@ def lorenz96(n: int) -> codegen.Model:
 def measure(n: int) -> None:
     import resource
 
+    def peak(who: int) -> int:
+        return resource.getrusage(who).ru_maxrss
+
+    for stage in ("builder.compiling", "graph.from_sympy"):
+        import_module(f"codegen.{stage}")
+    import_module("setuptools")
+    before = peak(resource.RUSAGE_SELF)
     model, start = lorenz96(n), time.perf_counter()
     m = codegen.build(model)
     built, x = time.perf_counter() - start, np.random.default_rng(0).normal(size=n)
     require_agreement(m.rhs(0, x), (np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + 8, "rhs")
-    times = race({name: call(getattr(m, name), 0.0, x) for name in ("rhs", "sparse_jacobian")})
-    peak = max(
-        resource.getrusage(who).ru_maxrss
-        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    )
-    print(json.dumps({"cold build": built, **times, "peak": peak}))
+    times = best_times({name: call(getattr(m, name), 0.0, x) for name in _MEMBERS}, rounds=200)
+    memory = {"memory that Python gains": peak(resource.RUSAGE_SELF) - before}
+    memory["peak of a compiler"] = peak(resource.RUSAGE_CHILDREN)
+    print(json.dumps([{"cold build": built, **times}, memory]))
 
 
 def run(names: list[str]) -> Iterator[Table]:
@@ -49,8 +56,9 @@ def run(names: list[str]) -> Iterator[Table]:
             output = subprocess.check_output(
                 [*_SHELL, sys.executable, "-c", _MEASURE, str(n)], env=environment
             )
-        found, column = json.loads(output), f"{n:,} states"
-        table.note("peak memory", column, f"{found.pop('peak') / 1e3:.0f} MB")
+        (found, memory), column = json.loads(output), f"{n:,} states"
+        for what, kilobytes in memory.items():
+            table.note(what, column, f"{kilobytes / 1e3:.0f} MB")
         for what, seconds in found.items():
             table.note(what, column, duration(seconds))
         if n == 1000:

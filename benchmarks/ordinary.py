@@ -11,7 +11,7 @@ from scipy.integrate import odeint, solve_ivp
 
 import codegen
 from benchmarks import by_hand
-from benchmarks.harness import Table, call, duration, installed, race, spec_path
+from benchmarks.harness import Table, best_times, call, duration, installed, race, spec_path
 from benchmarks.peers import Symbolic
 from tests.support import OUTSIDE
 from tests.support import model as outside_model
@@ -150,7 +150,7 @@ def _ensemble() -> Table:
     runs = _compare(table, "error", solvers, partial(_distance, exact), {"heyoka": 1.8}, rounds=10)
     for error, solve in runs.items():
         if (os.cpu_count() or 1) > 1:
-            times = race({str(k): call(partial(solve, threads=k)) for k in (1, 2)}, rounds=20)
+            times = best_times({str(k): call(partial(solve, threads=k)) for k in (1, 2)}, rounds=20)
             table.ratio("two threads vs one", f"error, {error:g}", times["1"] / times["2"], 1.7)
     return table
 

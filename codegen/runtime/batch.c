@@ -12,11 +12,20 @@
 #define BUFFER_DOUBLES 4096 /* all buffers of a thread fit the first-level cache */
 #define UNBUFFERED_BLOCK 16384
 #define MICROSECONDS_PER_THREAD 150 /* several times what it costs to start one */
+#define PIECES_PER_SHARE 32
 
 typedef struct {
+    int taken, from_back;
+} progress;
+
+/* Each thread has a share, since threads that first touch the same pages wait for each other. It
+   takes pieces from the front, and then from the back of the shares of slower threads. */
+typedef struct {
     const cg_batch *batch;
-    ptrdiff_t count, share;
-    ptrdiff_t claimed; /* points handed out so far; updated atomically */
+    ptrdiff_t count, piece;
+    int threads, pieces;
+    int joined; /* this and the rest are updated atomically */
+    progress *shares;
 } job;
 
 /* What one thread needs. Every buffer has rows of `width` doubles. */
@@ -347,18 +356,23 @@ static void evaluate_range(const workspace *ws, ptrdiff_t begin, ptrdiff_t end)
     }
 }
 
+static int counted(int *counter) { return __atomic_fetch_add(counter, 1, __ATOMIC_RELAXED); }
+
 static void *work_on(void *argument)
 {
     job *shared = argument;
     workspace ws;
     if (open_workspace(&ws, shared->batch) < 0)
         return NULL;
-    for (;;) {
-        const ptrdiff_t begin =
-            __atomic_fetch_add(&shared->claimed, shared->share, __ATOMIC_RELAXED);
-        if (begin >= shared->count)
-            break;
-        evaluate_range(&ws, begin, smaller(begin + shared->share, shared->count));
+    const int own = counted(&shared->joined);
+    for (int k = 0, front = 0; k < shared->threads; k++) {
+        const int share = (own + k) % shared->threads;
+        while (counted(&shared->shares[share].taken) < shared->pieces) {
+            const int piece =
+                k == 0 ? front++ : shared->pieces - 1 - counted(&shared->shares[share].from_back);
+            const ptrdiff_t begin = (share * shared->pieces + piece) * shared->piece;
+            evaluate_range(&ws, begin, smaller(begin + shared->piece, shared->count));
+        }
     }
     free(ws.allocation);
     return NULL;
@@ -370,8 +384,13 @@ int cg_batch_run(cg_batch *batch, int threads)
     if (count == 0)
         return 0;
     simplify_axes(batch);
-    /* One share each: threads that first touch the same pages wait for each other. */
-    job shared = {batch, count, (count + threads - 1) / threads, 0};
+    const int pieces = threads > 1 ? PIECES_PER_SHARE : 1;
+    const ptrdiff_t piece = (count - 1) / (threads * pieces) + 1;
+    progress shares[threads];
+    memset(shares, 0, sizeof shares);
+    job shared = {batch,   count,  count < threads * CG_LANES ? piece : whole_vectors(piece),
+                  threads, pieces, 0,
+                  shares};
     cg_run_threads(threads, work_on, &shared);
-    return shared.claimed < count ? -1 : 0;
+    return shared.joined ? 0 : -1;
 }
