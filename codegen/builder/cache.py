@@ -65,9 +65,10 @@ def restore(definition: str) -> CompiledModel:
 
 def _compile(definition: str, files: ModuleFiles, key: str) -> None:
     from codegen.builder.compiling import Builder  # a cached model needs no Jinja
+    from codegen.builder.toolchain import usable_cores
 
     store = files.folder.with_name(f"common-{build_key('', portable=False)[:32]}")
-    with Builder(os.cpu_count() or 1, portable=False, store=store) as builder:
+    with Builder(usable_cores(), portable=False, store=store) as builder:
         builder.build(definition, files, key)
 
 

@@ -76,6 +76,13 @@ def find_toolchain(portable: bool) -> Toolchain:
     )
 
 
+def usable_cores() -> int:
+    """A cluster's job may be allowed only a few of its node's cores."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 def run(command: list[str], folder: Path, what: str) -> None:
     """Run a step of the build. A failure gives the few lines of output that matter."""
     try:
@@ -93,6 +100,7 @@ def run(command: list[str], folder: Path, what: str) -> None:
 
 def _configured_commands() -> tuple[list[str], list[str]]:
     """The commands for this Python's extensions, with CC, CFLAGS and LDFLAGS applied."""
+    # Not by way of build_ext: a Distribution runs every installed plugin on the current folder.
     import_module("setuptools")  # it supplies distutils
     compiler: Any = import_module("distutils.ccompiler").new_compiler()
     if compiler.compiler_type != "unix":

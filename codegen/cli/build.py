@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 from pathlib import Path
 
@@ -24,8 +23,9 @@ def register(commands: Commands) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from codegen.builder.folder import build_specs
+    from codegen.builder.toolchain import usable_cores
 
-    jobs = options.jobs or os.cpu_count() or 1
+    jobs = options.jobs or usable_cores()
     failed = False
     for outcome in build_specs(options.paths, options.out, jobs, options.force, options.portable):
         print(f"error: {outcome.text}" if outcome.failed else outcome.text, file=sys.stderr)

@@ -36,7 +36,8 @@ PyObject *cg_start(PyObject *record, PyObject *unknown)
                             "this module was built for a processor with %s, which this one lacks; "
                             "build it again here, or with --portable",
                             missing);
-    if (_import_array() < 0 || learn_names(record, unknown) < 0 || learn_defaults(record) < 0 ||
+    import_array1(NULL);
+    if (learn_names(record, unknown) < 0 || learn_defaults(record) < 0 ||
         learn_orders(record) < 0)
         return NULL;
     PyObject *initial = PyDict_GetItemString(record, "initial");
