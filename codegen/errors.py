@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
@@ -85,3 +85,12 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if not names:
         return "there are none"
     return "choose from " + ", ".join(map(repr, names[:12])) + (", ..." if names[12:] else "")
+
+
+def index_of(key: object, names: Sequence[str], kind: str) -> int:
+    """The place of a name, or of a sympy symbol of that name."""
+    name = str(getattr(key, "name", key))
+    try:
+        return names.index(name)
+    except ValueError:
+        raise InputError(f"unknown {kind} {name!r}; {suggestion(name, names)}") from None

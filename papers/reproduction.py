@@ -97,11 +97,10 @@ class Reproduction:
             diagram, p = diagram_of(m, study)
         with self._timing("simulation"):
             envelope = exploring.envelope(self._model, diagram, p, None, None)
-        for value in envelope.vary[study.parameter] if envelope else ():
-            varied = m.parameters(study.scenario, **study.changes | {study.parameter: value})
-            self.simulations.append(
-                Simulation(m.initial, varied, envelope.t_end if envelope else 0)
-            )
+        if envelope:
+            for value in envelope.vary[study.parameter]:
+                varied = m.parameters(study.scenario, **study.changes | {study.parameter: value})
+                self.simulations.append(Simulation(m.initial, varied, envelope.t_end))
         with self._timing("drawing"):
             ax = plot.bifurcation_diagram(
                 diagram, study.state, envelope, ax=new_figure().add_subplot()

@@ -18,6 +18,7 @@ from distributed import Client, LocalCluster
 import codegen
 from codegen import Model, solve, sweep
 from codegen.cli.main import main
+from codegen.graph.nodes import Node
 from tests.support import compiled, environment, spec, write_spec
 
 x, y, w, c = sp.symbols("x y w c")
@@ -95,6 +96,24 @@ def test_processes_give_the_same_numbers():
     m, vary = compiled("food_chain"), {"p": np.linspace(0.05, 0.9, 25), "e": [1.5, 5]}
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         require_same(sweep(m, vary, 500, executor=pool), sweep(m, vary, 500))
+
+
+def test_dask_names_tasks_without_walking_the_model(monkeypatch):
+    """Its hash of the graph took minutes at 1,000 states."""
+    from dask.base import tokenize
+
+    walked, names = [], []
+    monkeypatch.setattr(Node, "__reduce_ex__", lambda *_: walked.append(1), raising=False)
+
+    class Naming(ThreadPoolExecutor):
+        def submit(self, *task):
+            names.append(tokenize(*task))
+            return super().submit(*task)
+
+    with Naming(1) as executor:
+        for _ in range(2):
+            codegen.sweep(compiled("food_chain"), {"p": [0.1] * 20}, 1, executor=executor)
+    assert len(set(names)) == 4 and not walked
 
 
 def test_dask_workers_share_no_files_and_one_is_killed(tmp_path, capsys):

@@ -14,7 +14,7 @@ from codegen.analysis.family import Family
 from codegen.analysis.normal_forms import Bifurcation
 from codegen.analysis.steady import Steady, finite_parameters, steady_problem
 from codegen.analysis.tracing import Tracer
-from codegen.errors import AccuracyWarning, InputError
+from codegen.errors import AccuracyWarning, InputError, index_of
 from codegen.solvers import inputs
 from codegen.solvers.prepared import Array, Prepared, prepare
 
@@ -78,7 +78,7 @@ def bifurcations(
     The other arguments are those of `equilibria`.
     """
     prepared = prepare(model)
-    row = inputs.index_of(parameter, prepared.system.parameter_names, "parameter")
+    row = index_of(parameter, prepared.system.parameter_names, "parameter")
     ends = inputs.numbers(span, "the range")
     if ends.shape != (2,) or not np.isfinite(ends).all() or not ends[0] < ends[1]:
         raise InputError(f"the range must be (low, high), finite and rising; found {span!r}")

@@ -45,9 +45,7 @@ class Point:
 class Path:
     points: list[Point] = field(default_factory=list)
     is_closed: bool = False
-    dead_ends: list[Array] = field(
-        default_factory=list
-    )  # where it could not go on, inside the limits
+    dead_ends: list[Array] = field(default_factory=list)  # inside the limits
 
 
 def correct(curve: Curve, guess: Array, normal: Array) -> Point | None:

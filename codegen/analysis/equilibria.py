@@ -13,7 +13,7 @@ import numpy as np
 from codegen.analysis import stability
 from codegen.analysis.roots import Root, find_roots
 from codegen.analysis.stability import EPSILON
-from codegen.analysis.steady import Steady, finite_parameters, steady_problem
+from codegen.analysis.steady import Steady, finite_parameters, state_text, steady_problem
 from codegen.errors import AccuracyWarning
 from codegen.solvers import inputs
 from codegen.solvers.prepared import Array, prepare
@@ -41,8 +41,7 @@ class Equilibrium:
         return self.kind
 
     def __repr__(self) -> str:
-        state = ", ".join(f"{value:.6g}" for value in self.state)
-        return f"<{self.label} at ({state})>"
+        return f"<{self.label} at {state_text(self.state, None)}>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,6 +10,7 @@ from scipy.linalg import eig
 
 from codegen.analysis import stability
 from codegen.analysis.family import Family
+from codegen.analysis.steady import state_text
 from codegen.solvers.prepared import Array
 
 
@@ -25,8 +26,7 @@ class Bifurcation:
     l1: float | None = None
 
     def __repr__(self) -> str:
-        state = ", ".join(f"{value:.6g}" for value in self.state)
-        return f"<{self.kind} at {self.value:.10g}, state ({state})>"
+        return f"<{self.kind} at {self.value:.10g}, state {state_text(self.state, None)}>"
 
 
 class _Derivatives:

@@ -10,11 +10,9 @@ import numpy as np
 
 from codegen.analysis import newton
 from codegen.analysis.program import Face, Machine, Program
-from codegen.analysis.steady import Steady
+from codegen.analysis.steady import Steady, state_text
+from codegen.analysis.steady_graph import steady_equations, totals_key, with_totals
 from codegen.graph.factors import without_factors
-from codegen.graph.functions import lower
-from codegen.graph.nodes import Node
-from codegen.graph.system import System
 from codegen.solvers.prepared import Array, Prepared
 
 MOST_STATES_PROVED = 20
@@ -32,9 +30,13 @@ class Root:
     smooth: bool = True
 
     def __post_init__(self) -> None:
+        self.place(self.state, self.radius)
+
+    def place(self, state: Array, radius: Array) -> None:
+        self.state, self.radius = state, radius
         # Plain floats by which most pairs of roots are told apart quickly.
-        self.total, self.reach = sum(self.state.tolist()), sum(self.radius.tolist())
-        self.reach += 1e-15 * sum(map(abs, self.state.tolist()))
+        self.total = sum(state.tolist())
+        self.reach = sum(radius.tolist()) + 1e-15 * sum(map(abs, state.tolist()))
 
 
 @dataclass
@@ -50,35 +52,6 @@ class Roots:
         if note not in self.notes:
             self.notes.append(note)
             self.warnings += [note] * loudly
-
-
-def steady_equations(model: Prepared, totals: int, pattern: bytes) -> list[Node]:
-    """The equations, with one that each total makes redundant replaced by that total. The weights
-    and then the values follow the parameters. `pattern` marks the weights that are not 0."""
-    system = System.from_json(model.compiled._definition)  # a graph of its own, for thread safety
-    equations, states = lower(system.equations), system.inputs("x")
-    n, first = len(states), len(system.parameter_names)
-    used = np.frombuffer(pattern, bool).reshape(totals, n)
-    for k, row in enumerate(used):
-        # In echelon form each total has states of its own. Keep equations that can be factored.
-        own = np.flatnonzero(row & (used.sum(axis=0) == 1))
-        replaced = min(own, key=lambda i: bool(without_factors(equations[i], [int(i)])[1]))
-        weighted = [
-            system.graph.input("p", first + k * n + j) * states[j]
-            for j in np.flatnonzero(row).tolist()
-        ]
-        equations[replaced] = system.graph.sum(weighted) - system.graph.input(
-            "p", first + totals * n + k
-        )
-    return equations
-
-
-def with_totals(problem: Steady, p: Array) -> Array:
-    return np.concatenate([p, problem.totals.weights.ravel(), problem.totals.values])
-
-
-def totals_key(problem: Steady) -> tuple[int, bytes]:
-    return len(problem.totals.weights), (problem.totals.weights != 0).tobytes()
 
 
 @lru_cache(maxsize=64)
@@ -181,18 +154,18 @@ def _add_proved(
         state.append(min(max(0.0 if low <= 0 <= high else (low + high) / 2, least), most))
     x = np.array(state)
     if not math.isfinite(sum(problem.residual(x, p).tolist())):
-        roots.notes.append(f"{problem.describe(x)} is left out: the equations are undefined there")
+        roots.notes.append(f"{state_text(x)} is left out: the equations are undefined there")
         return
     root = Root(x, np.array([high - low for low, high in box]), proved=not is_on_two_faces)
     if root.proved:
         _add(roots, root)
     elif _add_unproved(problem, p, roots, root, is_alone=True):
-        roots.doubt(_multiple(problem, x))
+        roots.doubt(_multiple(x))
 
 
-def _multiple(problem: Steady, x: Array) -> str:
+def _multiple(x: Array) -> str:
     return (
-        f"{problem.describe(x)} is a multiple or non-smooth root, as far as rounding can tell; "
+        f"{state_text(x)} is a multiple or non-smooth root, as far as rounding can tell; "
         "it is listed once, without proof"
     )
 
@@ -203,8 +176,7 @@ def _add(roots: Roots, root: Root) -> None:
         is_near = abs(known.total - root.total) <= known.reach + root.reach
         if is_near and (abs(known.state - root.state) <= known.radius + root.radius).all():
             best = max(known, root, key=lambda r: (r.proved, (r.state == 0).sum()))
-            known.state, known.radius = best.state, np.maximum(known.radius, root.radius)
-            known.__post_init__()
+            known.place(best.state, np.maximum(known.radius, root.radius))
             return
     roots.found.append(root)
 
@@ -238,10 +210,10 @@ def _add_undecided(
             is_defined = np.isfinite(problem.residual(x, p)).all()
             if is_near and is_defined and (judge.vanishes(x) or newton.is_root(problem, p, x)):
                 if _add_unproved(problem, p, roots, Root(x, radius, proved=False), is_alone):
-                    roots.doubt(_multiple(problem, x))
+                    roots.doubt(_multiple(x))
                 return
     roots.doubt(
-        f"nothing could be proved near {problem.describe(np.where(abs(centre) < 1e-30, 0, centre))}"
+        f"nothing could be proved near {state_text(np.where(abs(centre) < 1e-30, 0, centre))}"
         ", where the equations jump or are singular; no equilibrium was found there"
     )
 
@@ -260,7 +232,7 @@ def _add_unproved(problem: Steady, p: Array, roots: Roots, root: Root, is_alone:
         roots.found.append(Root(root.state, 1e-7 * abs(root.state), proved=False, isolated=False))
         roots.doubt(
             "the equilibria are not isolated: a line or surface of them passes through "
-            f"{problem.describe(root.state)}, which is listed for them all",
+            f"{state_text(root.state)}, which is listed for them all",
             loudly=True,
         )
     return False

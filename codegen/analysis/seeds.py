@@ -9,13 +9,8 @@ import numpy as np
 
 from codegen.analysis.family import Family
 from codegen.analysis.program import Program
-from codegen.analysis.roots import (
-    FULL_EFFORT,
-    find_roots,
-    steady_equations,
-    totals_key,
-    with_totals,
-)
+from codegen.analysis.roots import FULL_EFFORT, find_roots
+from codegen.analysis.steady_graph import steady_equations, totals_key, with_totals
 from codegen.errors import InputError
 from codegen.graph.derivatives import directional
 from codegen.graph.factors import without_factors

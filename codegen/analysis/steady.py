@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from codegen.analysis.totals import Totals, conserved_weights, describe, fixed_totals
-from codegen.errors import InputError
+from codegen.errors import InputError, index_of
 from codegen.graph.nodes import TIME
 from codegen.solvers import inputs
 from codegen.solvers.prepared import Array, Prepared
@@ -47,10 +47,11 @@ class Steady:
             name: (low, high) for name, (low, high) in zip(names, self.box.tolist(), strict=True)
         }
 
-    def describe(self, x: Array) -> str:
-        return (
-            "(" + ", ".join(f"{value:.6g}" for value in x[:8]) + (", ...)" if len(x) > 8 else ")")
-        )
+
+def state_text(x: Array, most: int | None = 8) -> str:
+    """A state for a message, with at `most` so many of its values."""
+    shown = [f"{value:.6g}" for value in x[:most]]
+    return f"({', '.join(shown)}{', ...' * (len(shown) < len(x))})"
 
 
 def finite_parameters(model: Prepared, p: Any) -> Array:
@@ -105,7 +106,7 @@ def _box(model: Prepared, bounds: Any, numbers: list[Array]) -> Array:
     if bounds is not None and not hasattr(bounds, "items"):
         raise InputError("bounds must map state names to (low, high), as in {'x': (0, 10)}")
     for key, pair in (bounds or {}).items():
-        row = inputs.index_of(key, names, "state")
+        row = index_of(key, names, "state")
         try:
             low, high = pair
             box[row] = -math.inf if low is None else low, math.inf if high is None else high

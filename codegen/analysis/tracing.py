@@ -11,6 +11,7 @@ from codegen.analysis.detection import Track, examine
 from codegen.analysis.family import FaceCurve, Family
 from codegen.analysis.normal_forms import Bifurcation
 from codegen.analysis.seeds import Seeds, add_slices, find_seeds
+from codegen.analysis.steady import state_text
 from codegen.solvers.prepared import Array
 
 _SWITCHING_STEP = 1e-3
@@ -102,7 +103,7 @@ class Tracer:
 
     def _place(self, z: Array) -> str:
         name = self._family.problem.model.system.parameter_names[self._family.row]
-        return f"{name} = {z[-1]:.6g}, state {self._family.problem.describe(z[:-1])}"
+        return f"{name} = {z[-1]:.6g}, state {state_text(z[:-1])}"
 
     def _add_point(self, z: Array, is_pair: bool) -> None:
         scale = self._whole.scale(z)

@@ -11,7 +11,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from codegen.errors import InputError
+from codegen.errors import InputError, index_of
 
 if TYPE_CHECKING:
     from codegen.solvers.prepared import Array, Prepared
@@ -149,7 +149,7 @@ def parameter_values(options: argparse.Namespace, model: Model) -> Array:
 
     names, values = [symbol.name for symbol in model.parameters], dict(model.parameters)
     if options.scenario is not None:
-        inputs.index_of(options.scenario, list(model.scenarios), "scenario")
+        index_of(options.scenario, list(model.scenarios), "scenario")
         values |= model.scenarios[options.scenario]
     return inputs.rows(dict(options.set), "--set", names, "parameter", list(values.values()))
 

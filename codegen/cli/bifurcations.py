@@ -6,7 +6,7 @@ import argparse
 from functools import partial
 
 from codegen.cli import arguments
-from codegen.cli.figures import MOST_PANELS, save_panels
+from codegen.cli.figures import save_panels
 from codegen.cli.tables import print_findings, print_json
 
 
@@ -38,7 +38,7 @@ def run(options: argparse.Namespace) -> int:
         envelope = exploring.envelope(
             model, diagram, p, dict(options.initial) or None, options.order
         )
-        states = diagram.state_names[:MOST_PANELS]
+        states = diagram.state_names[: plot.style.MOST_PANELS]
         save_panels(
             options.plot, [partial(plot.bifurcation_diagram, diagram, x, envelope) for x in states]
         )

@@ -6,8 +6,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-MOST_PANELS = 4
-
 
 def save_panels(path: Path, panels: Sequence[Callable[..., Any]]) -> None:
     """Each panel is a plot function that lacks only its axes."""

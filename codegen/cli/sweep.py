@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from codegen.cli import arguments
-from codegen.cli.figures import MOST_PANELS, save_panels
+from codegen.cli.figures import save_panels
 from codegen.cli.tables import print_table, write_csv
 from codegen.errors import CodegenError, InputError
 
@@ -66,7 +66,10 @@ def run(options: argparse.Namespace) -> int:
     if options.plot:
         from codegen.report import plot
 
-        maps = [partial(plot.parameter_map, result, x) for x in result.state_names[:MOST_PANELS]]
+        maps = [
+            partial(plot.parameter_map, result, x)
+            for x in result.state_names[: plot.style.MOST_PANELS]
+        ]
         save_panels(options.plot, maps if len(vary) == 2 else [partial(plot.sweep_range, result)])
     failed = result.success.size - result.success.sum()
     note = f"; {failed:,} failed and are NaN: `codegen solve` on one says why" if failed else ""

@@ -15,7 +15,7 @@ from codegen.symbolic.boundary import short_coordinates
 from codegen.symbolic.budget import within
 from codegen.symbolic.derivation import LeftOut
 from codegen.symbolic.signs import Verdict
-from codegen.symbolic.theorems import Theorems
+from codegen.symbolic.theorems import Theorems, default_multiplier
 
 _LARGEST_PRINTED_MATRIX = 10
 
@@ -192,7 +192,6 @@ def _dulac(d: Theorems) -> Blocks:
             verdict = d.dulac(plane)
         except InputError:
             continue  # the criterion does not apply there
-        bounded = [x for x in plane if d.model.bounds[x][0] >= 0]
-        multiplier = 1 / sympy.Mul(*bounded)
+        multiplier = default_multiplier(d.model, plane)
         yield f"On the plane of {plane[0]} and {plane[1]}, with the multiplier {multiplier}:"
         yield Formula(sympy.Symbol("div"), verdict.expression, _claim(verdict))

@@ -16,11 +16,12 @@ from markupsafe import Markup
 
 from codegen.analysis.bifurcations import bifurcations
 from codegen.analysis.equilibria import Equilibria, equilibria
+from codegen.analysis.steady import state_text
 from codegen.errors import CodegenError
-from codegen.report import exploring, plot, typesetting
+from codegen.report import blocks, exploring, plot, typesetting
 from codegen.report.manuscript import written
 from codegen.report.plot import style
-from codegen.report.tables import Table, bifurcation_table, cell, equilibrium_table
+from codegen.report.tables import bifurcation_table, cell, equilibrium_table
 from codegen.solvers import inputs
 from codegen.solvers.prepared import Array, Prepared, prepare
 from codegen.solvers.progress import Progress
@@ -28,7 +29,6 @@ from codegen.solvers.solving import solve
 from codegen.spec.model import Model
 
 Item = tuple[str, Any]  # a kind that the template knows, and its content
-_MOST_PANELS = 4
 
 
 @dataclass
@@ -115,13 +115,10 @@ class _Parts:
             )
 
     def equilibria(self) -> Iterator[Item]:
-        found, orders = (
-            self._found,
-            inputs.order_rows(self._model, self._request.order, self._request.p),
-        )
-        table: Table = equilibrium_table(found, bool((orders != 1).any()))
+        found = self._found
+        orders = inputs.order_rows(self._model, self._request.order, self._request.p)
         yield "text", f"{found.verdict}."
-        yield "table", table
+        yield "table", equilibrium_table(found, bool((orders != 1).any()))
         yield from (("note", note) for note in found.notes)
         if found and (orders == orders[0]).all():
             shown = max(found, key=lambda e: (np.count_nonzero(e.state), e.stable))
@@ -140,8 +137,7 @@ class _Parts:
         if model.may_have_memory(request.order):
             options |= {"rtol": 1e-3, "atol": 1e-9}
         run = solve(model.compiled, times, start, **options)
-        place = ", ".join(f"{value:g}" for value in start[:8]) + ", ..." * (len(start) > 8)
-        yield _figure(f"From ({place}), by {run.method}.", partial(plot.time_series, run))
+        yield _figure(f"From {state_text(start)}, by {run.method}.", partial(plot.time_series, run))
         if len(start) > 1:
             starts = exploring.starts_around(start, found, np.array(model.system.bounds))
             runs = solve(model.compiled, times, starts, **options)
@@ -162,12 +158,12 @@ class _Parts:
         ]
         # A state that is extinct throughout gives a flat line, unless it oscillates about 0.
         shown = present if present and envelope is None else diagram.state_names
-        for state in shown[:_MOST_PANELS]:
+        for state in shown[: style.MOST_PANELS]:
             draw = partial(plot.bifurcation_diagram, diagram, state, envelope)
             yield _figure(f"The equilibria's {state} as {name} varies.", draw)
 
     def derivations(self) -> Iterator[Item]:
         formulas = typesetting.derive(self._request.model, self._request.p)
-        for title, blocks in written(formulas, typesetting.html):
+        for title, markup in written(formulas, blocks.as_html):
             yield "heading", title
-            yield "markup", Markup("\n".join(blocks))
+            yield "markup", Markup("\n".join(markup))

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from codegen.errors import InputError, suggestion
+from codegen.errors import InputError, index_of
 from codegen.solvers.extension import native
 from codegen.solvers.prepared import Array, Prepared
 
@@ -79,15 +79,6 @@ def output_times(t: Any) -> Array:
         f"t turns back at t[{k}] = {times[k]:g}, after {times[k - 1]:g}; "
         "sort the output times, upwards or downwards"
     )
-
-
-def index_of(key: Any, names: Sequence[str], kind: str) -> int:
-    """The place of a name, or of a sympy symbol of that name."""
-    name = str(getattr(key, "name", key))
-    try:
-        return names.index(name)
-    except ValueError:
-        raise InputError(f"unknown {kind} {name!r}; {suggestion(name, names)}") from None
 
 
 def common_shape(shapes: Sequence[tuple[int, ...]]) -> tuple[int, ...]:

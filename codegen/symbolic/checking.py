@@ -1,8 +1,4 @@
-"""`codegen.check`: a formula from paper against the truth, at several points and 250 digits.
-
-The truth comes from differences of the equations themselves. It needs no symbolic work, so it
-cannot hang, and it shares no rule with `derive`.
-"""
+"""`codegen.check`: a formula from paper against the truth, at several points and 250 digits."""
 
 from __future__ import annotations
 
@@ -20,15 +16,11 @@ from codegen.symbolic.budget import within
 from codegen.symbolic.claims import expression_in
 from codegen.symbolic.derivation import Derivation, LeftOut
 from codegen.symbolic.precise import Evaluator, mp, sample_points, to_mp
+from codegen.symbolic.truth import STENCILS, Truth
 
 _KINDS = ("jacobian", "charpoly", "d2", "d3")
 _POINTS, _TRIES = 24, 400
-_STEP = mp.mpf(10) ** -50  # differences are then good to 100 digits
 _AGREEMENT = mp.mpf(10) ** -70
-_STENCILS: dict[str, dict[int, float]] = {
-    "d2": {-1: 1, 0: -2, 1: 1},
-    "d3": {-2: -0.5, -1: 1, 1: -1, 2: 0.5},
-}
 
 Index = int | tuple[int, int]
 
@@ -78,11 +70,11 @@ def check(model: Any, what: str, claimed: Any) -> Check:
         raise InputError(f"cannot check {what!r}; {suggestion(str(what), _KINDS)}")
     derivation = Derivation(model, budget=5)
     claims = _claims(derivation, what, claimed)
-    truth, claim = _Truth(derivation, what), Evaluator([_carried_out(c) for c in claims.values()])
+    truth, claim = Truth(derivation, what), Evaluator([_carried_out(c) for c in claims.values()])
     wrong: dict[Any, tuple[dict[str, float], float, float]] = {}
     chance, compared = random.Random(1), 0
     for point in sample_points(derivation.model, _TRIES):
-        if what in _STENCILS:
+        if what in STENCILS:
             point |= {
                 v.name: Fraction(chance.randint(100, 999) * chance.choice((1, -1)), 500)
                 for v in derivation.direction
@@ -115,47 +107,8 @@ def check(model: Any, what: str, claimed: Any) -> Check:
     return Check(what, tuple(mismatches), compared)
 
 
-class _Truth:
-    def __init__(self, derivation: Derivation, what: str) -> None:
-        self._what, self._f = what, Evaluator(list(derivation.model.equations.values()))
-        self._states = [x.name for x in derivation.states]
-        self._direction = [v.name for v in derivation.direction]
-        self._entries = forms.entry_symbols(derivation.model)
-        self.has_rounded_floats = self._f.has_rounded_floats
-
-    def __call__(self, values: dict[str, Any], shake: int) -> tuple[dict[Any, Any], Any]:
-        """The true entries, and the size to which their error is relative. The Jacobian's entries
-        are added to `values`, for a claim that names them."""
-
-        def moved(shifts: Mapping[str, Any], steps: int) -> Any:
-            point = values | {x: values[x] + steps * _STEP * shift for x, shift in shifts.items()}
-            return mp.matrix(self._f(point, shake))
-
-        size = mp.norm(moved({}, 0), 1)
-        if self._what in _STENCILS:
-            along = {x: values[v] for x, v in zip(self._states, self._direction, strict=True)}
-            total = sum(
-                (weight * moved(along, k) for k, weight in _STENCILS[self._what].items()), 0
-            )
-            return dict(enumerate(total / _STEP ** int(self._what[1]) + 0 * size)), size
-        columns = [(moved({x: 1}, 1) - moved({x: 1}, -1)) / (2 * _STEP) for x in self._states]
-        entries = {
-            (i, j): value + 0 * size for j, c in enumerate(columns) for i, value in enumerate(c)
-        }
-        values.update({self._entries[index].name: value for index, value in entries.items()})
-        if self._what == "jacobian":
-            return entries, size
-        # Faddeev and LeVerrier's recurrence: it cancels badly, but there are digits to spare.
-        n, matrix = len(columns), mp.matrix([list(column) for column in columns])
-        coefficients, power = [mp.one], mp.zeros(n)
-        for k in range(1, n + 1):
-            power = matrix * (power + coefficients[-1] * mp.eye(n))
-            coefficients.append(-mp.fsum(power[i, i] for i in range(n)) / k)
-        return dict(enumerate(coefficients)), size + mp.fsum(coefficients, absolute=True)
-
-
 def _rounding(
-    truth: _Truth,
+    truth: Truth,
     claim: Evaluator,
     values: dict[str, Any],
     correct: dict[Any, Any],
@@ -195,7 +148,7 @@ def _formula(derivation: Derivation, what: str, index: Index, value: float) -> A
 
 def _claims(derivation: Derivation, what: str, claimed: Any) -> dict[Any, Any]:
     model, n = derivation.model, len(derivation.states)
-    extra = derivation.direction if what in _STENCILS else list(forms.entry_symbols(model))
+    extra = derivation.direction if what in STENCILS else list(forms.entry_symbols(model))
     indices: list[Index] = list(range(n + (what == "charpoly")))
     if what == "jacobian":
         indices, extra = [(i, j) for i in range(n) for j in range(n)], []

@@ -1,4 +1,4 @@
-"""`codegen.derive`: what a paper derives from a model, each part when it is first asked for."""
+"""What a paper derives from a model, each part when it is first asked for."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import sympy
 
-from codegen.errors import CodegenError, InputError, suggestion
+from codegen.errors import CodegenError, InputError, index_of
 from codegen.symbolic import forms
 from codegen.symbolic.budget import within
 from codegen.symbolic.claims import expression_in
@@ -46,8 +46,7 @@ class Derivation:
     def _parameter_values(self, p: Any) -> dict[str, Fraction]:
         values = {symbol.name: value for symbol, value in self.model.parameters.items()}
         if isinstance(p, str):
-            if p not in self.model.scenarios:
-                raise InputError(f"unknown scenario {p!r}; {suggestion(p, self.model.scenarios)}")
+            index_of(p, list(self.model.scenarios), "scenario")
             p = self.model.scenarios[p]
         if p is not None:
             from codegen.solvers import inputs
@@ -110,10 +109,7 @@ class Derivation:
         )
 
     def _state(self, key: Any) -> Any:
-        name, states = str(getattr(key, "name", key)), {x.name: x for x in self.states}
-        if name not in states:
-            raise InputError(f"unknown state {name!r}; {suggestion(name, states)}")
-        return states[name]
+        return self.states[index_of(key, [x.name for x in self.states], "state")]
 
     def _form(self, jacobian: Any, degree: int, tidy: bool) -> Any:
         def terms(i: int) -> Iterator[Any]:

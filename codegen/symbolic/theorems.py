@@ -10,6 +10,7 @@ from typing import Any
 import sympy
 
 from codegen.errors import InputError
+from codegen.spec.model import Model
 from codegen.symbolic import boundary, forms
 from codegen.symbolic.boundary import BoundaryEquilibrium
 from codegen.symbolic.budget import within
@@ -131,7 +132,7 @@ class Theorems(Derivation):
                 f"the flow leaves the plane where {', '.join(map(str, others))} = 0; take another"
             )
         if multiplier is None:
-            multiplier = 1 / sympy.Mul(*(x for x in plane if self.model.bounds[x][0] >= 0))
+            multiplier = default_multiplier(self.model, plane)
         multiplier, face = expression_in(self.model, multiplier), dict.fromkeys(others, 0)
 
         def work(tidy: bool) -> Any:
@@ -180,6 +181,11 @@ class Theorems(Derivation):
             if not number.free_symbols and not (number.is_real and low <= float(number) <= high):
                 return False
         return True
+
+
+def default_multiplier(model: Model, plane: tuple[Any, ...]) -> Any:
+    """Dulac's 1 / (x y), without a state that may change its sign."""
+    return 1 / sympy.Mul(*(x for x in plane if model.bounds[x][0] >= 0))
 
 
 def _collected(*terms: Any) -> Any:

@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from codegen.analysis.equilibria import equilibria
-from codegen.errors import InputError, suggestion
+from codegen.errors import InputError, index_of, suggestion
 from codegen.report.notation import label
 from codegen.report.plot import style
 from codegen.solvers import inputs
@@ -64,7 +64,7 @@ def basins(
     names = prepared.system.state_names
     if not hasattr(starts, "items") or len(starts) != 2:
         raise InputError("starts must map two states to their values, as in {'x': xs, 'y': ys}")
-    rows = [inputs.index_of(key, names, "state") for key in starts]
+    rows = [index_of(key, names, "state") for key in starts]
     x, y = (np.sort(inputs.numbers(values, "starts").ravel()) for values in starts.values())
     base = (
         np.zeros(2) if len(names) == 2 else inputs.unbatched(inputs.state_rows(prepared, x0), "x0")

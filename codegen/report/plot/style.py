@@ -12,14 +12,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
-from codegen.errors import InputError
+from codegen.errors import InputError, index_of
 from codegen.files import write_output
-from codegen.solvers.inputs import index_of
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, BLACK = COLOURS
 SIZE = (6.4, 4.2)
+MOST_PANELS = 4  # where a figure has one for each state
 FORMATS = ("png", "svg", "pdf")
 
 
@@ -62,15 +62,10 @@ def mark_equilibria(ax: Any, found: Any, rows: Sequence[int]) -> None:
     """Told apart by shape and fill, so that print in grey keeps the meaning."""
     marks = {"stable": ("o", BLACK), "saddle": ("X", "white"), "unstable": ("o", "white")}
     marks["undecided"] = ("D", "0.7")
+    unless_stable = {"saddle": "saddle", "node": "unstable", "focus": "unstable"}
     groups: dict[str, list[Any]] = {}
     for e in found:
-        name = (
-            "stable"
-            if e.stable
-            else {"saddle": "saddle", "node": "unstable", "focus": "unstable"}.get(
-                e.kind, "undecided"
-            )
-        )
+        name = "stable" if e.stable else unless_stable.get(e.kind, "undecided")
         groups.setdefault(name, []).append(e.state[list(rows)])
     for name, (marker, fill) in marks.items():
         if name in groups:

@@ -1,0 +1,41 @@
+"""The steady-state problem as nodes, from which the interval searches make their programs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from codegen.analysis.steady import Steady
+from codegen.graph.factors import without_factors
+from codegen.graph.functions import lower
+from codegen.graph.nodes import Node
+from codegen.graph.system import System
+from codegen.solvers.prepared import Array, Prepared
+
+
+def steady_equations(model: Prepared, totals: int, pattern: bytes) -> list[Node]:
+    """The equations, with one that each total makes redundant replaced by that total. The weights
+    and then the values follow the parameters. `pattern` marks the weights that are not 0."""
+    system = System.from_json(model.compiled._definition)  # a graph of its own, for thread safety
+    equations, states = lower(system.equations), system.inputs("x")
+    n, first = len(states), len(system.parameter_names)
+    used = np.frombuffer(pattern, bool).reshape(totals, n)
+    for k, row in enumerate(used):
+        # In echelon form each total has states of its own. Keep equations that can be factored.
+        own = np.flatnonzero(row & (used.sum(axis=0) == 1))
+        replaced = min(own, key=lambda i: bool(without_factors(equations[i], [int(i)])[1]))
+        weighted = [
+            system.graph.input("p", first + k * n + j) * states[j]
+            for j in np.flatnonzero(row).tolist()
+        ]
+        equations[replaced] = system.graph.sum(weighted) - system.graph.input(
+            "p", first + totals * n + k
+        )
+    return equations
+
+
+def with_totals(problem: Steady, p: Array) -> Array:
+    return np.concatenate([p, problem.totals.weights.ravel(), problem.totals.values])
+
+
+def totals_key(problem: Steady) -> tuple[int, bytes]:
+    return len(problem.totals.weights), (problem.totals.weights != 0).tobytes()

@@ -1,0 +1,131 @@
+"""A sweep's grid in chunks, run here or by an executor."""
+
+from __future__ import annotations
+
+import math
+import secrets
+import threading
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, Executor, Future, wait
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from codegen.builder.cache import restore
+from codegen.errors import CodegenError, InputError
+from codegen.solvers import jobs
+from codegen.solvers.caputo import run_judged
+from codegen.solvers.jobs import Job, Options, Report
+from codegen.solvers.prepared import Array, Prepared, prepare
+
+_LOCAL_CHUNK = 16384  # members at a time, which bounds the memory beyond the result
+_REMOTE_CHUNKS = 128
+_LEAST_REMOTE_CHUNK = 16  # fills the lanes
+
+
+@dataclass
+class Plan:
+    """All that a chunk needs. Pickled, it holds the model's definition in place of its code."""
+
+    definition: str
+    axes: dict[int, Array]
+    end: float
+    transient: float
+    x0: Array
+    p: Array
+    options: Options
+    has_memory: bool = False
+    token: str = field(default_factory=secrets.token_hex)
+    model: Prepared | None = None
+    stopped: threading.Event = field(default_factory=threading.Event)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Opening the pickle must not compile: a scheduler may open it too.
+        return Plan, tuple(
+            value for name, value in vars(self).items() if name not in ("model", "stopped")
+        )
+
+    def __dask_tokenize__(self) -> str:
+        """Dask would otherwise hash the model's graph node by node, for every task; and it would
+        share tasks between equal sweeps, so that cancelling one cancelled the other."""
+        return self.token
+
+    @property
+    def grid(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes.values()))
+
+    def job(self, members: Array) -> Job:
+        model = self.model or prepare(restore(self.definition))
+        p = np.repeat(self.p[:, None], len(members), axis=1)
+        places = np.unravel_index(members, self.grid)
+        for (row, values), place in zip(self.axes.items(), places, strict=True):
+            p[row] = values[place]
+        times = np.array([0, self.end])
+        job, _ = jobs.plan(model, jobs.SUMMARY, times, self.x0, p, self.options, self.has_memory)
+        job.transient = self.transient
+        return job
+
+    def check_stopped(self, done: float) -> None:
+        if self.stopped.is_set():
+            raise CancelledError
+
+
+@dataclass
+class Chunk:
+    members: range
+    statistics: Array  # (4, n, members)
+    success: Array
+    methods: int
+    error: Array | None
+    inaccurate: Array
+
+
+def _run_chunk(plan: Plan, members: range, report: Report | None = None) -> Chunk:
+    job = plan.job(np.arange(members.start, members.stop))
+    runs, inaccurate = run_judged(job, report or plan.check_stopped)
+    statistics = np.concatenate([runs.summary[: jobs.MEAN + 1], runs.y[None, ..., -1]])
+    return Chunk(members, statistics, runs.success, runs.methods, runs.error, inaccurate)
+
+
+def _ranges(count: int, size: int) -> list[range]:
+    return [range(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def run_here(plan: Plan, progress: Report) -> Iterator[Chunk]:
+    count = math.prod(plan.grid)
+    for members in _ranges(count, _LOCAL_CHUNK):
+
+        def report(done: float, members: range = members) -> None:
+            progress((members.start + done * len(members)) / count)
+
+        yield _run_chunk(plan, members, report)
+        report(1)
+
+
+def run_spread(plan: Plan, executor: Executor, progress: Report) -> Iterator[Chunk]:
+    if not hasattr(executor, "submit") or hasattr(executor, "get_executor"):
+        raise InputError(
+            "executor must be a concurrent.futures executor; for Dask pass client.get_executor()"
+        )
+    count = math.prod(plan.grid)
+    least = 1 if plan.has_memory else _LEAST_REMOTE_CHUNK
+    chunks = _ranges(count, min(max(-(-count // _REMOTE_CHUNKS), least), _LOCAL_CHUNK))
+    pending: set[Future[Chunk]] = set()
+    try:
+        pending.update(executor.submit(_run_chunk, plan, members) for members in chunks)
+        while pending:
+            done, pending = wait(pending, timeout=0.1, return_when="FIRST_EXCEPTION")
+            yield from (future.result() for future in done)
+            progress(1 - len(pending) / len(chunks))
+    except CodegenError:
+        raise
+    except Exception as error:
+        raise CodegenError(
+            f"the executor lost part of the sweep ({type(error).__name__}: {error}); check that "
+            "its workers are alive and have this release of codegen and a C compiler"
+        ) from error
+    finally:
+        plan.stopped.set()
+        for future in pending:
+            future.cancel()
