@@ -88,7 +88,7 @@ def test_polynomial_on_both_sides_of_the_expansion_limit(n):
 def test_divisions_taken_together_survive_extreme_denominators(n):
     x = sympy.symbols(f"x:{n}")
     m = codegen.build(codegen.Model({state: 1 / state for state in x}))
-    values = [0, np.inf, np.nan, 1e-300, 1e300, -1e-160, 1e160, 1e-60, 3.0]
+    values = [0, np.inf, np.nan, 1e-300, 1e300, -1e-160, 1e160, 1e-60, 3.0, -2e77, 2e-77]
     points = np.stack(np.meshgrid(*[values] * n))
     with np.errstate(divide="ignore"):
         np.testing.assert_allclose(m.rhs(0, points), 1 / points, rtol=1e-15)

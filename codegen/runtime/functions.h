@@ -64,14 +64,19 @@ CG_INLINE cg_vec v_rounded(cg_vec a)
    could have left the range of doubles. The test does not wait for the division. */
 CG_INLINE cg_vec v_mend(cg_vec left, cg_vec right, cg_vec reciprocal, cg_vec of)
 {
-    if (CG_LANES < 8) /* narrower vectors divide as fast as they can be tested */
-        return 1 / of;
-    const cg_vec product = left * right;
-    const cg_mask safe =
-        (cg_mask)(left * left + right * right < 1e200) & (cg_mask)(product * product > 1e-200);
-    if (__builtin_expect(!cg_any(~safe), 1))
+#if CG_LANES == 8
+    typedef uint64_t bits __attribute__((vector_size(64)));
+    typedef uint8_t bytes __attribute__((vector_size(8)));
+    /* Adding this clears the exponent's two leading bits for magnitudes from 2^-255 to 2^257. */
+    const uint64_t shift = (uint64_t)1280 << 52;
+    const bits leading = (((bits)left + shift) | ((bits)(left * right) + shift)) >> 61;
+    const uint64_t outside = (uint64_t)__builtin_convertvector(leading, bytes) & 0x0303030303030303;
+    if (__builtin_expect(!outside, 1))
         return reciprocal;
-    return v_select(safe, reciprocal, 1 / of);
+    return v_select((cg_mask)((leading & 3) == 0), reciprocal, 1 / of);
+#else /* narrower vectors divide as fast as they can be tested */
+    return 1 / of;
+#endif
 }
 
 /* The remainder has the divisor's sign, as in sympy and unlike fmod. */
