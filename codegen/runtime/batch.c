@@ -388,9 +388,8 @@ int cg_batch_run(cg_batch *batch, int threads)
     const ptrdiff_t piece = (count - 1) / (threads * pieces) + 1;
     progress shares[threads];
     memset(shares, 0, sizeof shares);
-    job shared = {batch,   count,  count < threads * CG_LANES ? piece : whole_vectors(piece),
-                  threads, pieces, 0,
-                  shares};
+    const ptrdiff_t rounded = count < threads * CG_LANES ? piece : whole_vectors(piece);
+    job shared = {batch, count, rounded, threads, pieces, .shares = shares};
     cg_run_threads(threads, work_on, &shared);
     return shared.joined ? 0 : -1;
 }

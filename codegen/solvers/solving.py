@@ -98,7 +98,7 @@ def solve(
     times = inputs.output_times(t)
     x0, p = inputs.state_rows(prepared, x0), inputs.parameter_rows(prepared, p)
     with Progress("solving") as progress:
-        if (
+        if (  # one run with plain options, whose plan can be kept
             order is step is dx0 is threads is max_step is None
             and x0.ndim == p.ndim == 1
             and len(x0) * len(times) < _SMALL_RESULT
