@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
 from codegen.emit.printer import Labels, Printer
@@ -13,6 +13,7 @@ from codegen.graph.nodes import CONDITIONS, Node
 from codegen.kernels.repeats import Repeat, Statement
 
 _SHORTEST_RUN = 8
+_MOST_FUSED = 8
 _OPERATIONS_WORTH_A_LOOP = 160  # so many compile, written out, in about the time of one loop
 
 Place = tuple[str, int]  # an array and an index
@@ -20,8 +21,17 @@ Place = tuple[str, int]  # an array and an index
 
 @dataclass(frozen=True)
 class Loop:
-    runs: list[Sequence[int]]  # of positions among the statements
-    strides: tuple[int, ...] | None  # of each index within a run; None if runs are single
+    runs: list[list[Statement]]
+    starts: list[list[Place]]  # of each run: its first statement's target, and then its operands
+    strides: tuple[int, ...] | None  # of those indices within a run; None if runs are single
+
+    @property
+    def lengths(self) -> list[int]:
+        return list(map(len, self.runs))
+
+    @property
+    def statements(self) -> list[Statement]:
+        return [statement for run in self.runs for statement in run]
 
 
 def is_worth_a_loop(repeat: Repeat, count: int) -> bool:
@@ -35,17 +45,24 @@ def as_operand(node: Node, element: str) -> str:
 
 def loops_over(repeat: Repeat, places: list[list[Place]]) -> list[Loop]:
     """`places` holds each statement's target and then its operands. Some may be left over."""
-    by_strides: dict[tuple[int, ...], list[Sequence[int]]] = {}
+    by_strides: dict[tuple[int, ...] | None, list[range]] = {}
     for strides, run in _even_runs([[index for _, index in row] for row in places]):
         by_strides.setdefault(strides, []).append(run)
-    loops = [
-        Loop(runs, strides)
+
+    def is_kept(runs: list[range]) -> bool:
+        return is_worth_a_loop(repeat, sum(map(len, runs)))
+
+    covered = {k for runs in by_strides.values() if is_kept(runs) for run in runs for k in run}
+    by_strides[None] = [range(k, k + 1) for k in range(len(places)) if k not in covered]
+    return [
+        Loop(
+            [repeat.statements[run.start : run.stop] for run in runs],
+            [places[run.start] for run in runs],
+            strides,
+        )
         for strides, runs in by_strides.items()
-        if is_worth_a_loop(repeat, sum(map(len, runs)))
+        if is_kept(runs)
     ]
-    covered = {k for loop in loops for run in loop.runs for k in run}
-    others: list[Sequence[int]] = [(k,) for k in range(len(places)) if k not in covered]
-    return [*loops, Loop(others, None)] if is_worth_a_loop(repeat, len(others)) else loops
 
 
 def _even_runs(indices: list[list[int]]) -> Iterator[tuple[tuple[int, ...], range]]:
@@ -61,61 +78,109 @@ def _even_runs(indices: list[list[int]]) -> Iterator[tuple[tuple[int, ...], rang
         start = end + is_long
 
 
-def loop_lines(
-    loop: Loop,
-    statements: list[Statement],
-    places: list[list[Place]],
-    labels: Labels,
-    value_labels: list[str],
-) -> list[str]:
-    """The body of a C function. Its comments name what the first statement reads and writes."""
-    columns: list[list[int]] = []
+def fused(loops: list[Loop]) -> list[list[Loop]]:
+    """Groups to run as one, since their values interleave, as the diagonals of a Jacobian do.
 
-    def per_run(values: list[int]) -> str:
+    Apart, each would fetch every cache line. Runs are cut to one length, which leaves some over.
+    """
+    groups: list[list[Loop]] = []
+    for loop in loops:
+        group = next((group for group in groups if _may_join(group, loop)), None)
+        if group is None:
+            groups.append([loop])
+        else:
+            group.append(loop)
+    for group in groups:
+        lengths = list(map(min, zip(*(loop.lengths for loop in group), strict=True)))
+        group[:] = [
+            replace(loop, runs=[run[:n] for run, n in zip(loop.runs, lengths, strict=True)])
+            for loop in group
+        ]
+    return groups
+
+
+def _may_join(group: list[Loop], loop: Loop) -> bool:
+    first = group[0]
+    return (
+        first.strides is not None
+        and loop.strides is not None
+        and len(group) < min(first.strides[0], _MOST_FUSED)
+        and (first.strides[0], len(first.runs)) == (loop.strides[0], len(loop.runs))
+        and all(abs(a - b) <= a / 16 for a, b in zip(first.lengths, loop.lengths, strict=True))
+    )
+
+
+def loop_lines(group: list[Loop], labels: Labels, value_labels: list[str]) -> list[str]:
+    """The body of a C function, for loops whose runs have the same lengths."""
+    writer, lengths = _Writer(labels, value_labels), group[0].lengths
+    bodies = [writer.body(loop) for loop in group]
+    lines = bodies[0] if len(group) == 1 else [line for b in bodies for line in _block("{", b)]
+    if strides := group[0].strides:
+        lines = _repeated("i", writer.per_run(lengths), lines)
+        if strides[0] == 1:  # vectors that must be stored piecemeal gain nothing
+            lines.insert(0, "#pragma omp simd")
+    if len(lengths) > 1:
+        lines = _repeated("run", str(len(lengths)), lines)
+    head = f"/* {sum(lengths)} rounds of one form. The names are those of the first. */"
+    return [head, *writer.tables(), *lines]
+
+
+class _Writer:
+    """Prints statements for any round of a loop, and collects the tables that they read."""
+
+    def __init__(self, labels: Labels, value_labels: list[str]) -> None:
+        self._labels, self._value_labels = labels, value_labels
+        self._columns: list[list[int]] = []
+        self._numbers: list[float] = []
+
+    def body(self, loop: Loop) -> list[str]:
+        statements = loop.statements
+        first, sources = statements[0], dict[Node, str]()
+        for k, node in enumerate(first.operands):
+            if node.op == "t":
+                sources[node] = "t"
+            elif node.op != "const":
+                sources[node] = as_operand(node, self._placed(loop, k + 1))
+            elif any(statement.operands[k] is not node for statement in statements):
+                starts = list(accumulate(loop.lengths[:-1], initial=len(self._numbers)))
+                sources[node] = self._element("numbers", starts, 1 if loop.strides else 0)
+                self._numbers += [statement.operands[k].value for statement in statements]
+        store = f"{self._placed(loop, 0)} = {{}};"
+        if first.output is not None:
+            store += f"  /* {comment(self._value_labels[first.output])} */"
+        return Printer(self._labels, False, sources.__getitem__).body(
+            [(first.root, store)], sources
+        )
+
+    def per_run(self, values: list[int]) -> str:
         if len(set(values)) == 1:
             return str(values[0])
-        columns.append(values)
-        return f"at[run][{len(columns) - 1}]"
+        self._columns.append(values)
+        return f"at[run][{len(self._columns) - 1}]"
 
-    def element(array: str, starts: list[int], stride: int) -> str:
-        advance = f" + {stride} * i".replace(" 1 *", "") if loop.strides and stride else ""
-        return f"{array}[{per_run(starts)}{advance}]"
-
-    def placed(column: int) -> str:
-        starts = [places[run[0]][column] for run in loop.runs]
+    def _placed(self, loop: Loop, column: int) -> str:
+        starts = [places[column][1] for places in loop.starts]
         stride = loop.strides[column] if loop.strides else 0
-        return element(starts[0][0], [index for _, index in starts], stride)
+        return self._element(loop.starts[0][column][0], starts, stride)
 
-    taken = [statements[k] for run in loop.runs for k in run]
-    first, tables, lengths = taken[0], [], list(map(len, loop.runs))
-    sources: dict[Node, str] = {}
-    for k, operand in enumerate(first.operands):
-        if operand.op != "const":
-            sources[operand] = "t" if operand.op == "t" else as_operand(operand, placed(k + 1))
-        elif any(statement.operands[k] is not operand for statement in taken):
-            numbers = [c_double(statement.operands[k].value) for statement in taken]
-            tables += _table(f"double c{k}[]", numbers, per_line=4)
-            sources[operand] = element(f"c{k}", list(accumulate(lengths[:-1], initial=0)), 1)
-    note = "" if first.output is None else f"  /* {comment(value_labels[first.output])} */"
-    store = (first.root, f"{placed(0)} = {{}};{note}")
-    lines = Printer(labels, False, sources.__getitem__).body([store], given=sources)
+    def _element(self, array: str, starts: list[int], stride: int) -> str:
+        advance = {0: "", 1: " + i"}.get(stride, f" + {stride} * i")
+        return f"{array}[{self.per_run(starts)}{advance}]"
 
-    if loop.strides:
-        lines = ["#pragma omp simd", *_repeated("i", per_run(lengths), lines)]
-    if len(loop.runs) > 1:
-        rows = [f"{{{', '.join(map(str, row))}}}" for row in zip(*columns, strict=True)]
-        tables += _table(f"int32_t at[][{len(columns)}]", rows, per_line=12 // len(columns) or 1)
-        lines = _repeated("run", str(len(loop.runs)), lines)
-    return [
-        f"/* {len(taken)} statements of one form. The names are those of the first. */",
-        *tables,
-        *lines,
-    ]
+    def tables(self) -> Iterator[str]:
+        if self._numbers:
+            yield from _table("double numbers[]", list(map(c_double, self._numbers)), per_line=4)
+        if width := len(self._columns):
+            rows = [f"{{{', '.join(map(str, row))}}}" for row in zip(*self._columns, strict=True)]
+            yield from _table(f"int32_t at[][{width}]", rows, per_line=12 // width or 1)
+
+
+def _block(head: str, lines: list[str]) -> list[str]:
+    return [head, *(f"    {line}" for line in lines), "}"]
 
 
 def _repeated(counter: str, count: str, lines: list[str]) -> list[str]:
-    head = f"for (ptrdiff_t {counter} = 0; {counter} < {count}; {counter}++) {{"
-    return [head, *(f"    {line}" for line in lines), "}"]
+    return _block(f"for (ptrdiff_t {counter} = 0; {counter} < {count}; {counter}++) {{", lines)
 
 
 def _table(declaration: str, items: list[str], per_line: int) -> list[str]:

@@ -7,7 +7,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from codegen.emit.loops import Place, as_operand, is_worth_a_loop, loop_lines, loops_over
+from codegen.emit.loops import (
+    Loop,
+    Place,
+    as_operand,
+    fused,
+    is_worth_a_loop,
+    loop_lines,
+    loops_over,
+)
 from codegen.emit.printer import Labels, Printer, input_place, read_input
 from codegen.emit.text import comment
 from codegen.graph.nodes import INPUTS, Node, walk
@@ -48,6 +56,7 @@ class _Schedule:
         self._parts: list[_Straight | list[str]] = []
         self._homes: dict[Node, _Straight | None] = {}  # of all that is computed; None for a loop
         self._stored: set[Node] = set()
+        self._loops_of_values: list[Loop] = []  # nothing reads them, so they wait to be fused
         self._outputs_left = dict(enumerate(kernel.values))
         self.slots: dict[Node, int] = {}
         self.size_of_even_loops = 0
@@ -59,22 +68,26 @@ class _Schedule:
         # Neighbours get adjacent slots, even those that end up written out.
         places = [self._places(statement) for statement in statements]
         for loop in loops_over(repeat, places):
-            taken = [statements[k] for run in loop.runs for k in run]
-            for operand in (node for statement in taken for node in statement.operands):
-                if operand.args and operand not in self._stored:
-                    self._compute(operand)
-                    self._store(operand)
-            self._parts.append(
-                loop_lines(loop, statements, places, self._labels, self._kernel.labels)
-            )
             if loop.strides:
-                self.size_of_even_loops += len(taken) * repeat.size
-            for statement in taken:
-                if statement.output is None:
-                    self._homes[statement.root] = None
-                    self._stored.add(statement.root)
-                else:
-                    del self._outputs_left[statement.output]
+                self.size_of_even_loops += sum(loop.lengths) * repeat.size
+            if statements[0].output is None:
+                self._add([loop])
+            else:
+                self._loops_of_values.append(loop)
+
+    def _add(self, group: list[Loop]) -> None:
+        statements = [statement for loop in group for statement in loop.statements]
+        for operand in (node for statement in statements for node in statement.operands):
+            if operand.args and operand not in self._stored:
+                self._compute(operand)
+                self._store(operand)
+        self._parts.append(loop_lines(group, self._labels, self._kernel.labels))
+        for statement in statements:
+            if statement.output is None:
+                self._homes[statement.root] = None
+                self._stored.add(statement.root)
+            else:
+                del self._outputs_left[statement.output]
 
     def _places(self, statement: Statement) -> list[Place]:
         output = statement.output
@@ -110,6 +123,8 @@ class _Schedule:
         return part
 
     def finish(self) -> list[list[str]]:
+        for group in fused(self._loops_of_values):
+            self._add(group)
         for k, value in self._outputs_left.items():
             self._compute(value)
             store = f"out[{k}] = {{}};  /* {comment(self._kernel.labels[k])} */"
