@@ -64,6 +64,32 @@ def test_a_lattice_is_rolled_into_loops():
     np.testing.assert_allclose(m.rhs(0, state, forcings[:1], out=state), rhs[:, 0], atol=1e-13)
 
 
+def test_two_species_on_a_grid():
+    """Rows of the grid are separate runs of one loop, and the species take turns."""
+    side, random = 24, np.random.default_rng(1)
+    feed = random.uniform(1.5, 2, (side, side))
+
+    def flow(state, diffusion):
+        u, v = np.reshape(state, (side, side, 2)).transpose(2, 0, 1)
+        lap_u, lap_v = (
+            sum(np.roll(w, shift, axis) for shift in (1, -1) for axis in (0, 1)) - 4 * w
+            for w in (u, v)
+        )
+        rates = [u * u * v - feed * u + diffusion * lap_u, 3 * u - u * u * v + diffusion * lap_v]
+        return np.stack(rates, axis=-1).ravel()
+
+    states, diffusion = sympy.symbols(f"x:{2 * side * side}"), sympy.Symbol("D")
+    equations = dict(zip(states, flow(np.array(states), diffusion), strict=True))
+    m = codegen.build(codegen.Model(equations, {diffusion: 0.2}))
+    x, direction = random.uniform(0.5, 2, (2, len(states)))
+    np.testing.assert_allclose(m.rhs(0, x), flow(x, 0.2), atol=1e-13)
+    jacobian = csr_array((m.sparse_jacobian(0, x), *m.sparsity))
+    complex_step = flow(x + 1e-30j * direction, 0.2).imag * 1e30
+    np.testing.assert_allclose(jacobian @ direction, complex_step, atol=1e-13)
+    by_diffusion = flow(x, 1) - flow(x, 0)
+    np.testing.assert_allclose(m.parameter_jacobian(0, x)[:, 0], by_diffusion, atol=1e-13)
+
+
 @pytest.mark.parametrize("seed", [0, 1])
 def test_loops_over_an_irregular_network(monkeypatch, seed):
     """The limits are lowered, so that a network small enough for the oracle takes every path."""

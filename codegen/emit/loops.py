@@ -14,6 +14,7 @@ from codegen.kernels.repeats import Repeat, Statement
 
 _SHORTEST_RUN = 8
 _MOST_FUSED = 8
+_SAMPLED = 600  # statements by which their order is chosen
 _OPERATIONS_WORTH_A_LOOP = 160  # so many compile, written out, in about the time of one loop
 
 Place = tuple[str, int]  # an array and an index
@@ -41,6 +42,18 @@ def is_worth_a_loop(repeat: Repeat, count: int) -> bool:
 def as_operand(node: Node, element: str) -> str:
     """A condition is stored as a number."""
     return f"({element} != 0)" if node.op in CONDITIONS else element
+
+
+def even_order(places: list[list[Place]]) -> list[int]:
+    """Statements that take turns, as those of a cell's species do, sorted by whose turn it is."""
+    indices = [[index for _, index in row] for row in places[:_SAMPLED]]
+
+    def evenness(period: int) -> int:
+        turns = (indices[turn::period] for turn in range(period))
+        return sum(len(run) for rows in turns for _, run in _even_runs(rows))
+
+    period = max(range(1, _MOST_FUSED + 1), key=evenness)
+    return sorted(range(len(places)), key=lambda k: k % period)
 
 
 def loops_over(repeat: Repeat, places: list[list[Place]]) -> list[Loop]:
@@ -115,10 +128,8 @@ def loop_lines(group: list[Loop], labels: Labels, value_labels: list[str]) -> li
     writer, lengths = _Writer(labels, value_labels), group[0].lengths
     bodies = [writer.body(loop) for loop in group]
     lines = bodies[0] if len(group) == 1 else [line for b in bodies for line in _block("{", b)]
-    if strides := group[0].strides:
-        lines = _repeated("i", writer.per_run(lengths), lines)
-        if strides[0] == 1:  # vectors that must be stored piecemeal gain nothing
-            lines.insert(0, "#pragma omp simd")
+    if group[0].strides:
+        lines = ["#pragma omp simd", *_repeated("i", writer.per_run(lengths), lines)]
     if len(lengths) > 1:
         lines = _repeated("run", str(len(lengths)), lines)
     head = f"/* {sum(lengths)} rounds of one form. The names are those of the first. */"

@@ -11,6 +11,7 @@ from codegen.emit.loops import (
     Loop,
     Place,
     as_operand,
+    even_order,
     fused,
     is_worth_a_loop,
     loop_lines,
@@ -62,12 +63,15 @@ class _Schedule:
         self.size_of_even_loops = 0
 
     def add_loops(self, repeat: Repeat) -> None:
-        statements = repeat.statements
-        if not is_worth_a_loop(repeat, len(statements)):
+        if not is_worth_a_loop(repeat, len(repeat.statements)):
             return
+        sources = [list(map(self._source, statement.operands)) for statement in repeat.statements]
+        outputs = [("out", statement.output or 0) for statement in repeat.statements]
+        order = even_order([[output, *row] for output, row in zip(outputs, sources, strict=True)])
+        statements = [repeat.statements[k] for k in order]
         # Neighbours get adjacent slots, even those that end up written out.
-        places = [self._places(statement) for statement in statements]
-        for loop in loops_over(repeat, places):
+        places = [[self._target(repeat.statements[k]), *sources[k]] for k in order]
+        for loop in loops_over(Repeat(repeat.size, statements), places):
             if loop.strides:
                 self.size_of_even_loops += sum(loop.lengths) * repeat.size
             if statements[0].output is None:
@@ -89,10 +93,8 @@ class _Schedule:
             else:
                 del self._outputs_left[statement.output]
 
-    def _places(self, statement: Statement) -> list[Place]:
-        output = statement.output
-        target = self._slot(statement.root) if output is None else ("out", output)
-        return [target, *map(self._source, statement.operands)]
+    def _target(self, statement: Statement) -> Place:
+        return self._slot(statement.root) if statement.output is None else ("out", statement.output)
 
     def _source(self, operand: Node) -> Place:
         return self._slot(operand) if operand.args else input_place(self._labels, operand)
