@@ -14,7 +14,7 @@ from codegen.kernels.repeats import Repeat, Statement
 
 _SHORTEST_RUN = 8
 _MOST_FUSED = 8
-_SAMPLED = 600  # statements by which their order is chosen
+_SAMPLED = 600  # statements from which a period is chosen
 _OPERATIONS_WORTH_A_LOOP = 160  # so many compile, written out, in about the time of one loop
 
 Place = tuple[str, int]  # an array and an index
@@ -44,16 +44,15 @@ def as_operand(node: Node, element: str) -> str:
     return f"({element} != 0)" if node.op in CONDITIONS else element
 
 
-def even_order(places: list[list[Place]]) -> list[int]:
-    """Statements that take turns, as those of a cell's species do, sorted by whose turn it is."""
+def period_of(places: list[list[Place]]) -> int:
+    """How many statements take turns, as those of a cell's species do. Apart, each runs evenly."""
     indices = [[index for _, index in row] for row in places[:_SAMPLED]]
 
     def evenness(period: int) -> int:
         turns = (indices[turn::period] for turn in range(period))
         return sum(len(run) for rows in turns for _, run in _even_runs(rows))
 
-    period = max(range(1, _MOST_FUSED + 1), key=evenness)
-    return sorted(range(len(places)), key=lambda k: k % period)
+    return max(range(1, _MOST_FUSED + 1), key=evenness)
 
 
 def loops_over(repeat: Repeat, places: list[list[Place]]) -> list[Loop]:

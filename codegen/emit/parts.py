@@ -11,11 +11,11 @@ from codegen.emit.loops import (
     Loop,
     Place,
     as_operand,
-    even_order,
     fused,
     is_worth_a_loop,
     loop_lines,
     loops_over,
+    period_of,
 )
 from codegen.emit.printer import Labels, Printer, input_place, read_input
 from codegen.emit.text import comment
@@ -67,17 +67,18 @@ class _Schedule:
             return
         sources = [list(map(self._source, statement.operands)) for statement in repeat.statements]
         outputs = [("out", statement.output or 0) for statement in repeat.statements]
-        order = even_order([[output, *row] for output, row in zip(outputs, sources, strict=True)])
-        statements = [repeat.statements[k] for k in order]
-        # Neighbours get adjacent slots, even those that end up written out.
-        places = [[self._target(repeat.statements[k]), *sources[k]] for k in order]
-        for loop in loops_over(Repeat(repeat.size, statements), places):
-            if loop.strides:
-                self.size_of_even_loops += sum(loop.lengths) * repeat.size
-            if statements[0].output is None:
-                self._add([loop])
-            else:
-                self._loops_of_values.append(loop)
+        period = period_of([[output, *row] for output, row in zip(outputs, sources, strict=True)])
+        for turn in range(period):
+            own = Repeat(repeat.size, repeat.statements[turn::period])
+            # Neighbours get adjacent slots, even those that end up written out.
+            pairs = zip(own.statements, sources[turn::period], strict=True)
+            for loop in loops_over(own, [[self._target(s), *row] for s, row in pairs]):
+                if loop.strides:
+                    self.size_of_even_loops += sum(loop.lengths) * repeat.size
+                if own.statements[0].output is None:
+                    self._add([loop])
+                else:
+                    self._loops_of_values.append(loop)
 
     def _add(self, group: list[Loop]) -> None:
         statements = [statement for loop in group for statement in loop.statements]
