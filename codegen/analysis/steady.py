@@ -114,6 +114,6 @@ def _box(model: Prepared, bounds: Any, numbers: list[Array]) -> Array:
             box[row] = math.nan
         if not box[row, 0] < box[row, 1]:
             raise InputError(f"the bounds of {names[row]!r} must be (low, high), found {pair!r}")
-    largest = abs(np.concatenate([[1.0], box[np.isfinite(box)], *numbers])).max()
+    largest = float(abs(np.concatenate([[1.0], box[np.isfinite(box)], *numbers])).max())
     reach = min(_REACH * 10.0 ** math.floor(math.log10(min(largest, 1e100))), 1e300)
     return np.where(np.isfinite(box), box, np.sign(box) * max(reach, 2 * largest))

@@ -44,4 +44,5 @@ def lyapunov_exponents(
         runs = jobs.run(job, progress)
     if not batch and not runs.success[0]:
         raise failure(prepared, job.p, runs.outcomes[0])
-    return np.sort(runs.summary[jobs.MEAN], axis=0)[::-1].reshape(len(x0), *batch).copy()
+    exponents: Array = np.sort(runs.summary[jobs.MEAN], axis=0)[::-1]
+    return exponents.reshape(len(x0), *batch).copy()
