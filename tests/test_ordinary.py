@@ -51,6 +51,12 @@ def test_the_short_way_for_one_run_gives_what_a_whole_job_does(name, t):
     assert repr(short) == repr(whole) and short.rejected == whole.rejected
 
 
+def test_the_short_way_caps_its_steps_as_a_whole_job_does():
+    pulse = Model({x: sp.exp(-((t - 70) ** 2))}, time=t)
+    short, whole = (solve(pulse, [3, 140], [0], threads=threads) for threads in (None, 1))
+    assert short.steps == whole.steps >= 100 and short.y[0, -1] == whole.y[0, -1]
+
+
 def test_every_form_of_a_model_gives_the_same():
     expected = solve(compiled("food_chain"), [0, 0, 5, 5], p="table2")
     assert "steps of taylor" in repr(expected) and expected.success is True

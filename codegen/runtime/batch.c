@@ -244,11 +244,10 @@ static void evaluate_pointwise(const workspace *ws, const cg_rows *in, ptrdiff_t
             for (ptrdiff_t i = 0; i < count; i++)
                 x[i * each + k * n + row] = in[k].data[row * in[k].stride + i];
     for (ptrdiff_t i = 0; i < count; i++) {
-        double *own = p + (ws->varying ? i * each : 0);
         for (ptrdiff_t row = 0; (ws->varying || i == 0) && row <= m; row++)
-            own[row] = ws->parameters[row * ws->width + i];
-        cg_point(model, ws->batch->member, own[m], x + i * each, own, x + i * each + n,
-                 out + i * each, work);
+            p[row] = ws->parameters[row * ws->width + i];
+        cg_point(model, ws->batch->member, p[m], x + i * each, p, x + i * each + n, out + i * each,
+                 work);
     }
     for (ptrdiff_t k = 0; k < ws->values; k++)
         for (ptrdiff_t i = 0; i < count; i++)

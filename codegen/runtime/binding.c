@@ -37,8 +37,7 @@ PyObject *cg_start(PyObject *record, PyObject *unknown)
                             "build it again here, or with --portable",
                             missing);
     import_array1(NULL);
-    if (learn_names(record, unknown) < 0 || learn_defaults(record) < 0 ||
-        learn_orders(record) < 0)
+    if (learn_names(record, unknown) < 0 || learn_defaults(record) < 0 || learn_orders(record) < 0)
         return NULL;
     PyObject *initial = PyDict_GetItemString(record, "initial");
     initial = initial == Py_None ? Py_NewRef(initial) : read_only(as_doubles(initial, "initial"));

@@ -115,8 +115,7 @@ def solve(
         options = Options(method, rtol, atol, order, step, dx0, threads, max_step)
         job, batch = jobs.plan(prepared, jobs.TRAJECTORY, times, x0, p, options)
         runs, inaccurate = run_judged(job, progress)
-    if job.orders is not None:
-        warn_if_inaccurate(runs.error, inaccurate)
+    warn_if_inaccurate(runs.error, inaccurate)
     return _ensemble(job, runs, batch) if batch else _single(job, runs)
 
 

@@ -33,11 +33,6 @@ static int take_order(void *orders, Py_ssize_t state, const char *name, PyObject
 static int read_given_orders(PyObject *order, double *orders)
 {
     const npy_intp n = cg_this_model.states;
-    if (PyFloat_Check(order)) {
-        for (npy_intp i = 0; i < n; i++)
-            orders[i] = PyFloat_AS_DOUBLE(order);
-        return 0;
-    }
     if (is_mapping(order)) {
         for (npy_intp i = 0; i < n; i++)
             orders[i] = 1;

@@ -50,8 +50,8 @@ static PyObject *look_up(const name_table *table, PyObject *key)
 /* Anything with named entries. A pandas Series is one: read by position it could mislead. */
 static int is_mapping(PyObject *value)
 {
-    if (PyArray_Check(value) || PyList_Check(value) || PyTuple_Check(value))
-        return 0;
+    if (PyArray_Check(value) || PyList_Check(value) || PyTuple_Check(value) || PyFloat_Check(value))
+        return 0; /* without the cost of a failed look-up */
     return PyDict_Check(value) || PyObject_HasAttrString(value, "items");
 }
 
