@@ -11,7 +11,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from codegen.errors import InputError, index_of
+from codegen.errors import InputError
 
 if TYPE_CHECKING:
     from codegen.solvers.prepared import Array, Prepared
@@ -147,11 +147,9 @@ def parameter_values(options: argparse.Namespace, model: Model) -> Array:
     """The defaults, then --scenario, then --set."""
     from codegen.solvers import inputs
 
-    names, values = [symbol.name for symbol in model.parameters], dict(model.parameters)
-    if options.scenario is not None:
-        index_of(options.scenario, list(model.scenarios), "scenario")
-        values |= model.scenarios[options.scenario]
-    return inputs.rows(dict(options.set), "--set", names, "parameter", list(values.values()))
+    names = [symbol.name for symbol in model.parameters]
+    base = inputs.spec_parameter_rows(model, options.scenario)
+    return inputs.rows(dict(options.set), "--set", names, "parameter", base)
 
 
 def load_model(options: argparse.Namespace) -> tuple[Prepared, Array]:

@@ -12,6 +12,8 @@ import sympy
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.mathml import MathMLPresentationPrinter
 
+from codegen.report.tables import cell
+
 _LOWER = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega"
@@ -76,11 +78,7 @@ def label(name: str) -> str:
 
 
 def plain_label(text: str) -> str:
-    return (
-        "".join(char if char.isprintable() else " " for char in text)
-        .replace("$", r"\$")
-        .lstrip("_")
-    )
+    return cell(text).replace("$", r"\$").lstrip("_")
 
 
 class _AsWritten:

@@ -8,13 +8,16 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from codegen.errors import InputError, index_of
 from codegen.solvers.extension import native
 from codegen.solvers.prepared import Array, Prepared
+
+if TYPE_CHECKING:
+    from codegen.spec.model import Model
 
 _FLOAT = np.dtype(float)
 _SMALL_ENOUGH_TO_TRUST = 1 << 26  # bytes
@@ -112,6 +115,15 @@ def rows(value: Any, name: str, names: Sequence[str], kind: str, base: Any) -> A
     for k, array in given.items():
         result[k] = array
     return result
+
+
+def spec_parameter_rows(model: Model, p: Any) -> Array:
+    """As `parameter_rows`, for a spec that need not be compiled."""
+    if isinstance(p, str):
+        index_of(p, list(model.scenarios), "scenario")
+        p = model.scenarios[p]
+    names, defaults = [symbol.name for symbol in model.parameters], list(model.parameters.values())
+    return rows({} if p is None else p, "p", names, "parameter", defaults)
 
 
 def parameter_rows(model: Prepared, p: Any) -> Array:

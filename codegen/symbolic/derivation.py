@@ -45,13 +45,10 @@ class Derivation:
 
     def _parameter_values(self, p: Any) -> dict[str, Fraction]:
         values = {symbol.name: value for symbol, value in self.model.parameters.items()}
-        if isinstance(p, str):
-            index_of(p, list(self.model.scenarios), "scenario")
-            p = self.model.scenarios[p]
         if p is not None:
             from codegen.solvers import inputs
 
-            given = inputs.rows(p, "p", list(values), "parameter", list(values.values()))
+            given = inputs.spec_parameter_rows(self.model, p)
             values = dict(zip(values, inputs.unbatched(given, "p").tolist(), strict=True))
         if not all(map(math.isfinite, values.values())):
             raise InputError(f"the parameters must be finite, found {values}")
