@@ -26,10 +26,10 @@ benchmarks: $(VENV)/installed-benchmarks
 
 $(VENV)/installed: $(EXTENSION)
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --prefer-binary --editable .
 	touch $@
 
 $(VENV)/installed-%: $(EXTENSION)
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --prefer-binary --editable ".[$*]"
 	touch $@ $(VENV)/installed

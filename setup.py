@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import sysconfig
 from glob import glob
 
@@ -18,14 +19,22 @@ THREADS = ["-pthread", "-DCG_THREADS"] if sysconfig.get_config_var("HAVE_PTHREAD
 
 # These are compiled once for each vector width, and a model's own width picks one at run time.
 PER_WIDTH = [("taylor.c", ["-DCG_SINGLE"]), ("taylor.c", []), ("caputo.c", [])]
-IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
-WIDTHS = [[]]
-if IS_X86:
-    WIDTHS = [
-        ["-mno-avx"],
-        ["-mavx2", "-mfma", "-mno-avx512f"],
-        ["-mavx512f", "-mavx512dq", "-mfma"],
-    ]
+# A universal Python for macOS compiles each file for several processors in one command.
+SLICES = re.findall(
+    r"-arch\s+(\S+)", os.environ.get("ARCHFLAGS") or sysconfig.get_config_var("CFLAGS") or ""
+) or [platform.machine().lower()]
+WIDTHS = {2: []}
+if {"x86_64", "amd64"} & set(SLICES):
+    WIDTHS = {
+        2: ["-mno-avx"],
+        4: ["-mavx2", "-mfma", "-mno-avx512f"],
+        8: ["-mavx512f", "-mavx512dq", "-mfma"],
+    }
+
+
+def width_flags(lanes: int) -> list[str]:
+    only_x86 = ["-Xarch_x86_64"] if len(set(SLICES)) > 1 else []
+    return [f"-DCG_VARIANT={lanes}", *(w for flag in WIDTHS[lanes] for w in (*only_x86, flag))]
 
 
 class BuildWithWidths(build_ext):
@@ -33,11 +42,11 @@ class BuildWithWidths(build_ext):
         extension.extra_objects = [
             self.compiler.compile(
                 [f"{NATIVE}/{source}"],
-                output_dir=os.path.join(self.build_temp, f"width{w}-part{k}"),
+                output_dir=os.path.join(self.build_temp, f"width{lanes}-part{k}"),
                 include_dirs=INCLUDE,
-                extra_postargs=[*FLAGS, *width, *defines],
+                extra_postargs=[*FLAGS, *width_flags(lanes), *defines],
             )[0]
-            for w, width in enumerate(WIDTHS if extension.name == solvers.name else [])
+            for lanes in (WIDTHS if extension.name == solvers.name else [])
             for k, (source, defines) in enumerate(PER_WIDTH)
         ]
         super().build_extension(extension)
@@ -50,8 +59,7 @@ solvers = Extension(
     ["codegen/solvers/_native.pyx", *once],
     depends=[*files, *(header for folder in INCLUDE for header in glob(f"{folder}/*.h"))],
     include_dirs=[*INCLUDE, numpy.get_include()],
-    define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")]
-    + [("CG_WIDE_VARIANTS", None)] * IS_X86,
+    define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
     extra_compile_args=FLAGS + THREADS,
     extra_link_args=THREADS[:1],
     libraries=["m"],

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 import threading
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
@@ -104,5 +103,4 @@ def _import(files: ModuleFiles) -> ModuleType:
         spec.loader.exec_module(module)
     except ImportError as error:
         raise BuildError(f"the compiled module cannot be loaded: {error}") from None
-    sys.modules[name] = module  # so that its functions pickle, for forked workers
     return module

@@ -32,9 +32,9 @@ class CompiledModel:
     _kernels: object
 
     def __init__(self, module: ModuleType, restore: Callable[[str], CompiledModel]) -> None:
-        # The module's own functions, not wrappers: a call costs the same either way.
+        # The module's own C functions, not wrappers: a call costs the same either way.
         for name in CompiledModel.__annotations__:
-            setattr(self, name, getattr(module, name))
+            setattr(self, name, module._bound(getattr(module, name), self))
         self._restore = restore
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -6,13 +6,14 @@ import hashlib
 import os
 import platform
 import sys
+from collections.abc import Iterable
 from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES
 from importlib.util import find_spec
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent.parent
-_GENERATOR = ("graph", "kernels", "emit", "runtime", "builder")
+GENERATOR = ("graph", "kernels", "emit", "runtime", "builder")
 _SOURCE_SUFFIXES = (".py", ".j2", ".c", ".h")
 _COMPILER_SETTINGS = ("CC", "CFLAGS", "CPPFLAGS", "LDSHARED", "LDFLAGS", "ARCHFLAGS")
 
@@ -33,14 +34,14 @@ def build_key(definition: str, portable: bool) -> str:
     return digest("\0".join(parts).encode(errors="surrogateescape"))
 
 
+def sources_in(folders: Iterable[str]) -> list[Path]:
+    paths = (path for folder in folders for path in (PACKAGE / folder).rglob("*"))
+    return sorted(path for path in paths if path.suffix in _SOURCE_SUFFIXES)
+
+
 @cache
 def _generator() -> str:
-    files = sorted(
-        path
-        for folder in _GENERATOR
-        for path in (PACKAGE / folder).rglob("*")
-        if path.suffix in _SOURCE_SUFFIXES
-    )
+    files = sources_in(GENERATOR)
     # Importing NumPy to ask its version would double the time of a build with nothing to do.
     numpy = find_spec("numpy")
     if numpy and numpy.origin:

@@ -56,6 +56,8 @@ class Toolchain:
 
 def find_toolchain(portable: bool) -> Toolchain:
     compiler, linker = _configured_commands()
+    if not portable:
+        compiler, linker = _for_this_processor(compiler), _for_this_processor(linker)
     if shutil.which(compiler[0]) is None:
         raise BuildError(
             f"the C compiler {compiler[0]!r} was not found; install gcc or clang ({_INSTALL}), "
@@ -110,6 +112,15 @@ def _configured_commands() -> tuple[list[str], list[str]]:
         [word for word in compiler.compiler_so if word not in _UNSAFE],
         [word for word in compiler.linker_so if word not in _UNSAFE],
     )
+
+
+def _for_this_processor(command: list[str]) -> list[str]:
+    """A universal Python for macOS asks for several processors, and one rejects -march=native."""
+    flags = {k for k, word in enumerate(command[:-1]) if word == "-arch"}
+    foreign = {k for k in flags if command[k + 1] != platform.machine()}
+    if foreign == flags:
+        return command
+    return [word for k, word in enumerate(command) if not {k, k - 1} & foreign]
 
 
 def _include_folders() -> list[str]:

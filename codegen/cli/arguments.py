@@ -122,6 +122,7 @@ def add_solver_options(parser: argparse.ArgumentParser) -> None:
     add("--rtol", type=number, help="the relative tolerance")
     add("--atol", type=number, help="the absolute tolerance")
     add("--step", type=number, help="the grid's step, with memory")
+    add("--max-step", type=number, metavar="H", help="the longest step of an ordinary method")
     add("--csv", type=output_file, metavar="FILE", help="write the table here, with every digit")
 
 
@@ -131,7 +132,8 @@ def solver_options(options: argparse.Namespace, model: Prepared) -> dict[str, An
             f"{options.spec} has no initial state; add `initial` to it, or give "
             "--initial STATE=VALUE for each state"
         )
-    given = {name: getattr(options, name) for name in ("method", "rtol", "atol", "order", "step")}
+    names = ("method", "rtol", "atol", "order", "step", "max_step")
+    given = {name: getattr(options, name) for name in names}
     given["x0"] = dict(options.initial) or None
     return {name: value for name, value in given.items() if value is not None}
 

@@ -14,7 +14,7 @@ def register(commands: arguments.Commands) -> None:
     add("--at", action="append", default=[], metavar="X,Y,...",
         help="also give the Jacobian at a point such as K,0,0; may be repeated")  # fmt: skip
     add("--budget", type=arguments.number, default=10.0, metavar="SECONDS",
-        help="the time that each part may take (default: 10)")  # fmt: skip
+        help="the processor time that each part may take (default: 10)")  # fmt: skip
 
 
 def run(options: argparse.Namespace) -> int:

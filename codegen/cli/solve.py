@@ -31,7 +31,8 @@ def run(options: argparse.Namespace) -> int:
 
     model, p = arguments.load_model(options)
     points = options.points or 1000
-    require_memory(points * 12 * (1 + len(model.system.state_names)), "the table")
+    columns = 1 + len(model.system.state_names)
+    require_memory(points * 12 * columns, "the table", "ask for fewer --points")
     times = np.linspace(0, options.until, points + 1)
     solution = solve(model.compiled, times, p=p, **arguments.solver_options(options, model))
     header, rows = ["t", *solution.state_names], np.vstack([times, solution.y]).T

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -39,7 +40,8 @@ def run(options: argparse.Namespace) -> int:
     from codegen.solvers.sweeping import sweep
 
     model, p = arguments.load_model(options)
-    require_memory(4 * sum(axis[-1] for axis in options.vary), "the grid")
+    points, columns = math.prod(axis[-1] for axis in options.vary), 4 * len(model.system.bounds)
+    require_memory(points * 6 * columns, f"a grid of {points:,} points", "use a coarser one")
     vary = {name: np.linspace(*spacing) for name, *spacing in options.vary}
     if len(vary) < len(options.vary):
         raise InputError("--vary names a parameter twice; give each once")

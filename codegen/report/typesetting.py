@@ -49,6 +49,6 @@ def derive(model: Any, p: Any = None, *, budget: float = 10.0) -> Formulas:
     Args:
         model: a generated module, a built object, a `Model` or a spec's path.
         p: the parameter values at which signs are judged, where they cannot be in general.
-        budget: the seconds that each part may take.
+        budget: the seconds of processor time that each part may take.
     """
     return Formulas(model, p, budget)

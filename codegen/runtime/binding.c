@@ -28,7 +28,7 @@ static PyObject *read_only(PyArrayObject *array)
     return (PyObject *)array;
 }
 
-PyObject *cg_start(PyObject *record, PyObject *unknown)
+PyObject *cg_start(PyObject *record, PyObject *unknown, PyObject *by_name)
 {
     const char *missing = cg_missing_instructions(cg_this_model.instructions);
     if (missing)
@@ -37,11 +37,19 @@ PyObject *cg_start(PyObject *record, PyObject *unknown)
                             "build it again here, or with --portable",
                             missing);
     import_array1(NULL);
-    if (learn_names(record, unknown) < 0 || learn_defaults(record) < 0 || learn_orders(record) < 0)
+    if (learn_names(record, unknown, by_name) < 0 || learn_defaults(record) < 0 ||
+        learn_orders(record) < 0)
         return NULL;
     PyObject *initial = PyDict_GetItemString(record, "initial");
     initial = initial == Py_None ? Py_NewRef(initial) : read_only(as_doubles(initial, "initial"));
     return Py_BuildValue("OON", state_names.ordered, parameter_names.ordered, initial);
+}
+
+PyObject *cg_bound(PyObject *function, PyObject *owner)
+{
+    if (!PyCFunction_Check(function))
+        return Py_NewRef(function);
+    return PyCFunction_New(((PyCFunctionObject *)function)->m_ml, owner);
 }
 
 static PyObject *index_array(const ptrdiff_t *values, npy_intp count)

@@ -8,9 +8,12 @@
 
 PyObject *cg_definition(void);
 
-/* Takes the parsed definition and a function that raises the error for an unknown name.
-   Returns (state_names, parameter_names, initial). */
-PyObject *cg_start(PyObject *record, PyObject *unknown);
+/* Takes the parsed definition, a function that raises the error for an unknown name, and one that
+   puts a labelled table in state order. Returns (state_names, parameter_names, initial). */
+PyObject *cg_start(PyObject *record, PyObject *unknown, PyObject *by_name);
+
+/* One of the module's functions as a method of `owner`, and so pickled by way of its owner. */
+PyObject *cg_bound(PyObject *function, PyObject *owner);
 
 PyObject *cg_sparsity(void);
 PyObject *cg_capsule(void);

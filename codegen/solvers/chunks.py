@@ -8,11 +8,14 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor, Future, wait
 from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from codegen.builder.cache import restore
+from codegen.builder.identity import GENERATOR, digest, sources_in
 from codegen.errors import CodegenError, InputError
 from codegen.solvers import jobs
 from codegen.solvers.caputo import run_judged
@@ -22,6 +25,12 @@ from codegen.solvers.prepared import Array, Prepared, prepare
 _LOCAL_CHUNK = 16384  # members at a time, which bounds the memory beyond the result
 _REMOTE_CHUNKS = 128
 _LEAST_REMOTE_CHUNK = 16  # fills the lanes
+
+
+@cache
+def this_release() -> str:
+    """A digest of the code that shapes a sweep's numbers. Checkouts share one version number."""
+    return digest(b"\0".join(map(Path.read_bytes, sources_in((*GENERATOR, "solvers")))))
 
 
 @dataclass
@@ -37,6 +46,7 @@ class Plan:
     options: Options
     has_memory: bool = False
     token: str = field(default_factory=secrets.token_hex)
+    release: str = ""  # of the sender; a plan from before this field has none
     model: Prepared | None = None
     stopped: threading.Event = field(default_factory=threading.Event)
 
@@ -56,6 +66,11 @@ class Plan:
         return tuple(map(len, self.axes.values()))
 
     def job(self, members: Array) -> Job:
+        if self.model is None and self.release != this_release():
+            raise CodegenError(
+                "a worker has another release of codegen than the process that called sweep; "
+                "install the same one on both"
+            )
         model = self.model or prepare(restore(self.definition))
         p = np.repeat(self.p[:, None], len(members), axis=1)
         places = np.unravel_index(members, self.grid)
@@ -108,7 +123,7 @@ def run_spread(plan: Plan, executor: Executor, progress: Report) -> Iterator[Chu
         raise InputError(
             "executor must be a concurrent.futures executor; for Dask pass client.get_executor()"
         )
-    count = math.prod(plan.grid)
+    plan.release, count = this_release(), math.prod(plan.grid)
     least = 1 if plan.has_memory else _LEAST_REMOTE_CHUNK
     chunks = _ranges(count, min(max(-(-count // _REMOTE_CHUNKS), least), _LOCAL_CHUNK))
     pending: set[Future[Chunk]] = set()
@@ -116,6 +131,11 @@ def run_spread(plan: Plan, executor: Executor, progress: Report) -> Iterator[Chu
         pending.update(executor.submit(_run_chunk, plan, members) for members in chunks)
         while pending:
             done, pending = wait(pending, timeout=0.1, return_when="FIRST_EXCEPTION")
+            # An executor that shuts down cancels its tasks without waking those who wait.
+            if any(future.cancelled() for future in (*done, *pending)):
+                raise CodegenError(
+                    "the executor cancelled part of the sweep; keep it running until sweep returns"
+                )
             yield from (future.result() for future in done)
             progress(1 - len(pending) / len(chunks))
     except CodegenError:

@@ -30,13 +30,25 @@ def numbers(value: Any, name: str) -> Array:
         return np.array(value)
     try:
         array = np.asarray(value)
-        if array.dtype.kind in "fiub" and not hasattr(value, "mask"):
+        if array.dtype.kind in "fiub" and not _is_masked(value):
             return array.astype(float, copy=False)
         if array.dtype.kind == "O" and not any(isinstance(item, str) for item in array.flat):
             return np.array([float(item) for item in array.flat]).reshape(array.shape)
     except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"{name} must be real numbers in a rectangular array, found {value!r:.60}")
+
+
+def _is_masked(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and hasattr(value, "mask")
+
+
+def is_by_name(value: Any) -> bool:
+    """A mapping, or a pandas object whose entries are labelled and not merely numbered."""
+    if type(value) is np.ndarray or not hasattr(value, "items"):
+        return False
+    labels = [label for axis in getattr(value, "axes", ()) for label in axis]
+    return not (labels and all(isinstance(label, Integral) for label in labels))
 
 
 def number(value: Any, name: str, wanted: str, holds: Callable[[float], bool]) -> float:
@@ -94,7 +106,7 @@ def common_shape(shapes: Sequence[tuple[int, ...]]) -> tuple[int, ...]:
 
 def rows(value: Any, name: str, names: Sequence[str], kind: str, base: Any) -> Array:
     """An array with a row for each of `names`: given whole, or as overrides of `base` by name."""
-    if type(value) is np.ndarray or not hasattr(value, "items"):
+    if not is_by_name(value):
         array = numbers(value, name)
         if array.ndim == 0 or len(array) != len(names):
             raise InputError(
@@ -108,7 +120,8 @@ def rows(value: Any, name: str, names: Sequence[str], kind: str, base: Any) -> A
         raise InputError(f"{name} has no value for {missing!r}, and the spec has none; add it")
     shapes = [array.shape for array in given.values()]
     batch = common_shape(shapes) if any(shapes) else ()
-    require_memory(len(names) * math.prod(batch), f"{name} for a batch of shape {batch}")
+    what = f"{name} for a batch of shape {batch}"
+    require_memory(len(names) * math.prod(batch), what, "ask for fewer members")
     result = np.empty((len(names), *batch))
     if base is not None:
         result.T[...] = base
@@ -176,14 +189,13 @@ def by_member(array: Array, batch: tuple[int, ...]) -> Array:
     return spread.reshape(math.prod(batch), len(array))
 
 
-def require_memory(doubles: int, what: str) -> None:
+def require_memory(doubles: int, what: str, mend: str) -> None:
     """Refuse at once what would otherwise end in swapping or a kill."""
     needed = 8 * doubles
     if needed > _SMALL_ENOUGH_TO_TRUST and needed > (memory := _memory()):
         raise InputError(
             f"{what} would take {needed / 1e9:,.1f} GB of memory, and this machine has "
-            f"{memory / 1e9:,.1f} GB; ask for fewer output times or members, or use sweep, "
-            "which stores no trajectory"
+            f"{memory / 1e9:,.1f} GB; {mend}"
         )
 
 

@@ -135,7 +135,12 @@ def plan(
         batch = inputs.common_shape([a.shape[1:] for a in (x0, p, orders) if a is not None])
     members = math.prod(batch)
     copies = 1 if orders is None else 4  # runs at several steps are compared
-    inputs.require_memory(members * (copies * n * (len(times) + 6) + len(p) + 6), "the result")
+    mend = "ask for fewer output times" if len(times) > 2 else "ask for fewer members"
+    if batch and len(times) > 2:
+        mend += " or members, or use sweep, which stores no trajectory"
+    inputs.require_memory(
+        members * (copies * n * (len(times) + 6) + len(p) + 6), "the result", mend
+    )
     start, end = times.item(0), times.item(-1)
     job = Job(
         model,
@@ -147,7 +152,7 @@ def plan(
         inputs.by_member(x0, batch),
         inputs.by_member(p, batch),
         method,
-        *_tolerances(options, n),
+        *_tolerances(options, model.system.state_names),
         _max_step(model, options.max_step, abs(end - start)),
         0 if options.threads is None else inputs.thread_count(options.threads),
     )
@@ -188,12 +193,14 @@ def _default_atol(model: Prepared) -> Array:
     return np.where(model.populations, _SMALLEST_ATOL, DEFAULT_ATOL)
 
 
-def _tolerances(options: Options, n: int) -> tuple[float, Array]:
-    rtol, given = options.rtol, options.atol
+def _tolerances(options: Options, names: list[str]) -> tuple[float, Array]:
+    rtol, given, n = options.rtol, options.atol, len(names)
     if not isinstance(rtol, float) or not 0 <= rtol < 1:
         rtol = inputs.number(rtol, "rtol", "from 0 to below 1", lambda value: 0 <= value < 1)
     if isinstance(given, float) and _SMALLEST_ATOL <= given < math.inf:
         return rtol, _repeated(given, n)
+    if inputs.is_by_name(given):
+        given = inputs.rows(given, "atol", names, "state", None)
     given = inputs.numbers(given, "atol")
     if given.shape not in ((), (n,)) or not ((given >= 0) & (given < math.inf)).all():
         raise InputError(f"atol must be one number from 0 up, or {n} of them; found {given}")

@@ -36,7 +36,7 @@ def lyapunov_exponents(
             "Lyapunov exponents are defined here for ordinary equations, and this model has "
             "memory; set its order to 1"
         )
-    inputs.require_memory(28 * len(x0) ** 2, "the tangent vectors")
+    inputs.require_memory(28 * len(x0) ** 2, "the tangent vectors", "use fewer states")
     options = jobs.Options("dop853", rtol, atol)
     job, batch = jobs.plan(prepared, jobs.EXPONENTS, np.array([0, end]), x0, p, options)
     job.transient = transient

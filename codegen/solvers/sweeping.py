@@ -78,7 +78,7 @@ def sweep(
         model=prepared,
     )
     n, grid, count = len(plan.x0), plan.grid, math.prod(plan.grid)
-    inputs.require_memory(count * (4 * n + 2), f"a grid of {count:,} points")
+    inputs.require_memory(count * (4 * n + 2), f"a grid of {count:,} points", "use a coarser one")
     # Every value of every axis is checked here, before any work is sent out.
     diagonal = tuple(np.minimum(np.arange(max(grid)), length - 1) for length in grid)
     trial = plan.job(np.ravel_multi_index(diagonal, grid))

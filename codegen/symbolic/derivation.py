@@ -27,7 +27,10 @@ class LeftOut(CodegenError):
 
 
 class Derivation:
-    """Each part gets `budget` seconds. One that runs out raises, and is named in `left_out`."""
+    """Each part gets `budget` seconds of processor time.
+
+    One that runs out raises, and is named in `left_out`.
+    """
 
     def __init__(self, model: Any, p: Any = None, budget: float = 10.0) -> None:
         self.model = forms.as_model(model)
@@ -61,7 +64,7 @@ class Derivation:
 
     def _timed(self, what: str, *attempts: Callable[[], T]) -> T:
         """The first attempt that finishes within its share of the budget."""
-        note = f"{what} took more than {self.budget:g} s"
+        note = f"{what} took more than {self.budget:g} s of processor time"
         for attempt in attempts if note not in self.left_out else ():
             if (result := within(self.budget / len(attempts), attempt)) is not None:
                 return result

@@ -71,12 +71,12 @@ class Theorems(Derivation):
             points = boundary.on_face(equations, zeros, positive)
             return [boundary.described(jacobian, self.states, point) for point in points]
 
-        found, end, bounded = [], time.monotonic() + self.budget, self._bounded
+        found, end, bounded = [], time.thread_time() + self.budget, self._bounded
         for zeros in (
             z for size in range(len(bounded), 0, -1) for z in combinations(bounded, size)
         ):
             face = " = ".join([*map(str, zeros), "0"])
-            if (left := end - time.monotonic()) <= 0:
+            if (left := end - time.thread_time()) <= 0:
                 self._leave_out(f"the equilibria with {face} and on the later faces: out of time")
                 break
             try:

@@ -7,7 +7,7 @@ static int read_vectors(const cg_member *member, PyObject *const *vectors, argum
 {
     static const char *const names[] = {"x", "u", "v", "w"};
     for (int k = 0; k <= member->directions; k++) {
-        PyArrayObject *array = as_numbers(vectors[k], names[k], k > 0);
+        PyArrayObject *array = as_state_rows(vectors[k], names[k], k > 0);
         if (!array || append_argument(list, (argument){array, names[k], 1, 0}) < 0)
             return -1;
     }

@@ -82,7 +82,9 @@ static int read_orders(PyObject *p, PyObject *order, double *orders)
 static PyArrayObject *read_history(PyObject *given)
 {
     const npy_intp n = cg_this_model.states;
-    PyArrayObject *history = as_doubles(given, "history");
+    PyArrayObject *history = as_state_rows(given, "history", 0);
+    if (history)
+        Py_SETREF(history, cast(history, NPY_DOUBLE));
     if (!history)
         return NULL;
     if (PyArray_NDIM(history) != 2 || PyArray_DIM(history, 0) != n ||

@@ -8,7 +8,7 @@ typedef struct {
 
 static name_table state_names = {"state"}, parameter_names = {"parameter"},
                   scenarios = {"scenario"};
-static PyObject *raise_unknown;
+static PyObject *raise_unknown, *rows_by_name;
 
 static int index_names(name_table *table, PyObject *names)
 {
@@ -25,8 +25,9 @@ static int index_names(name_table *table, PyObject *names)
     return 0;
 }
 
-static int learn_names(PyObject *record, PyObject *unknown)
+static int learn_names(PyObject *record, PyObject *unknown, PyObject *by_name)
 {
+    rows_by_name = Py_NewRef(by_name);
     raise_unknown = Py_NewRef(unknown);
     scenarios.meaning = Py_NewRef(PyDict_GetItemString(record, "scenarios"));
     if (!(scenarios.ordered = PySequence_Tuple(scenarios.meaning)) ||
@@ -53,6 +54,17 @@ static int is_mapping(PyObject *value)
     if (PyArray_Check(value) || PyList_Check(value) || PyTuple_Check(value) || PyFloat_Check(value))
         return 0; /* without the cost of a failed look-up */
     return PyDict_Check(value) || PyObject_HasAttrString(value, "items");
+}
+
+/* As `as_numbers`, for an argument with a row per state. Labelled rows are read by name. */
+static PyArrayObject *as_state_rows(PyObject *value, const char *name, int may_be_complex)
+{
+    if (!is_mapping(value) || !PyObject_HasAttrString(value, "iloc"))
+        return as_numbers(value, name, may_be_complex);
+    PyObject *ordered = PyObject_CallFunction(rows_by_name, "Os", value, name);
+    PyArrayObject *array = ordered ? as_numbers(ordered, name, may_be_complex) : NULL;
+    Py_XDECREF(ordered);
+    return array;
 }
 
 /* Call `visit` with the index, the name and the value of each entry of a mapping. */

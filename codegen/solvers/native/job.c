@@ -17,7 +17,7 @@
                                                cg_caputo_##lanes};
 
 DECLARE_VARIANT(2)
-#ifdef CG_WIDE_VARIANTS
+#ifdef __x86_64__
 DECLARE_VARIANT(4)
 DECLARE_VARIANT(8)
 #endif
@@ -25,7 +25,7 @@ DECLARE_VARIANT(8)
 /* The model's width was checked against the processor when it was imported. */
 const cg_variant *cg_variant_for(const cg_flow *flow)
 {
-#ifdef CG_WIDE_VARIANTS
+#ifdef __x86_64__
     if (flow->lanes > 2)
         return flow->lanes == 8 ? &variant_8 : &variant_4;
 #endif

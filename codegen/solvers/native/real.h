@@ -10,7 +10,12 @@
 
 #define CG_JOINED(a, b) a##b
 #define CG_EXPANDED_AND_JOINED(a, b) CG_JOINED(a, b)
-#define CG_FOR_THIS_WIDTH(name) CG_EXPANDED_AND_JOINED(name##_, CG_LANES)
+#define CG_FOR_THIS_WIDTH(name) CG_EXPANDED_AND_JOINED(name##_, CG_VARIANT)
+
+/* setup.py names the variant. Other processors have only the first, and never call the others. */
+#if defined(CG_VARIANT) && defined(__x86_64__) && CG_VARIANT != CG_LANES
+#error "the flags in setup.py do not give the width that lanes.h derives from them"
+#endif
 
 #ifdef CG_SINGLE
 typedef double real;
