@@ -14,6 +14,7 @@ from codegen.emit.taylor import taylor_code
 from codegen.emit.text import c_string_pieces, comment
 from codegen.graph.functions import PRIMITIVES
 from codegen.graph.nodes import walk
+from codegen.graph.shapes.stable import stable
 from codegen.graph.system import System
 from codegen.kernels.flow import derive_flow
 from codegen.kernels.members import derive_members
@@ -36,8 +37,9 @@ def render(definition: str, mark: str, documented: bool) -> Sources:
     Unless it is `documented`, the Cython file is the same for every model.
     """
     system = System.from_json(definition)
-    derivation = derive_members(system)
-    flow = derive_flow(system, derivation)
+    equations = stable(system.equations)
+    derivation = derive_members(system, equations)
+    flow = derive_flow(system, equations, derivation)
     for_solvers = [kernel for kernel in (flow.rhs, flow.jacobian, flow.guards) if kernel]
     recurrence = derive_recurrence(flow.equations)
 

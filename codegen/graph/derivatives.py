@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from codegen.graph.functions import PRIMITIVES
+from codegen.graph.functions import HELD, PRIMITIVES
 from codegen.graph.nodes import CONDITIONS, Node, walk
 
 Gradient = dict[int, Node]  # the derivatives that are not zero, by variable
@@ -81,7 +81,7 @@ class _Forward:
         """
         graph, moving = root.graph, self._moving.setdefault(k, {})
         for node in walk([root], moving):
-            flat = node.op in CONDITIONS or node.op == "floor"
+            flat = node.op in CONDITIONS or node.op == "floor" or node.op in HELD
             inner = [moving[arg] for arg in node.args]
             if node is graph.nan or (not node.args and k in self._tangents[node]):
                 moves = graph.true

@@ -19,7 +19,9 @@ from codegen.graph.system import System
 from codegen.spec.model import Model
 
 _TABLE: dict[str, Primitive | Composite] = {**PRIMITIVES, **COMPOSITES}
-_FUNCTIONS = {getattr(sympy, row.sympy): op for op, row in _TABLE.items() if row.sympy}
+_FUNCTIONS = {row.sympy: op for op, row in _TABLE.items() if row.sympy}
+# A coefficient beyond this, or its reciprocal, is moved into an exponential or a power beside it.
+_LARGEST_COEFFICIENT = 10**100
 _CONDITIONS: dict[type, Callable[..., Node]] = {
     sympy.StrictLessThan: lambda a, b: a.call("lt", b),
     sympy.LessThan: lambda a, b: a.call("le", b),
@@ -90,6 +92,31 @@ def _declared_assumptions(symbol: Any) -> dict[str, bool]:
     return {name: holds for name, holds in given.items() if name != "commutative"}
 
 
+def _is_function(kind: type) -> bool:
+    """By name, since expm1 and log1p stand in a part of sympy that is slow to import."""
+    return kind.__name__ in _FUNCTIONS and (kind.__module__ or "").startswith("sympy.")
+
+
+def _arguments(expression: Any) -> Sequence[Any]:
+    """sympy turns exp(1000.0 - x) into 1.97e434 exp(-x), and (x / 1e6)**60 into 1e-360 x**60. No
+    double holds those numbers, so they go back where they came from."""
+    number, *others = expression.args
+    is_number = type(expression) is sympy.Mul and (number.is_Float or number.is_Rational)
+    if not is_number or not number or 1 / _LARGEST_COEFFICIENT < abs(number) < _LARGEST_COEFFICIENT:
+        return expression.args  # type: ignore[no-any-return]
+    logarithm = sympy.log(abs(sympy.Float(number, 30)))
+    for k, factor in enumerate(others):
+        if type(factor) is sympy.exp:
+            whole = int(logarithm)
+            others[k] = sympy.exp(sympy.Add(whole, factor.args[0]), evaluate=False)
+            return [sympy.Float(number, 30) / sympy.exp(sympy.Float(whole, 30)), *others]
+        if factor.is_Pow and factor.exp.is_Number and abs(factor.exp) >= 2:
+            unit = sympy.Integer(2) ** int(logarithm / math.log(2) / factor.exp)
+            others[k] = sympy.Pow(sympy.Mul(unit, factor.base), factor.exp, evaluate=False)
+            return [sympy.Float(number, 30) / sympy.Float(unit, 30) ** factor.exp, *others]
+    return expression.args  # type: ignore[no-any-return]
+
+
 class _Converter:
     """Turns sympy expressions into nodes, visiting each shared subexpression once.
 
@@ -139,16 +166,17 @@ class _Converter:
                 (expression.exp, True),
             ]
         if kind in _STRUCTURE:
-            return [(arg, literal) for arg in expression.args]
-        if kind in _FUNCTIONS or kind in _CONDITIONS:
+            return [(arg, literal) for arg in _arguments(expression)]
+        if _is_function(kind) or kind in _CONDITIONS:
             return [(arg, True) for arg in expression.args]
         name = kind.__name__
         if isinstance(expression, AppliedUndef):
             raise self._refusal(name, "an undefined function; write out its formula")
         raise self._refusal(
             name,
-            "which is not supported; write it with arithmetic, powers, exp, log, trigonometric or "
-            "hyperbolic functions, erf, Abs, sign, Min, Max, Heaviside, floor, Mod or Piecewise",
+            "which is not supported; write it with arithmetic, powers, exp, log, expm1, log1p, "
+            "trigonometric or hyperbolic functions, erf, Abs, sign, Min, Max, Heaviside, floor, "
+            "Mod or Piecewise",
         )
 
     def _combine(self, expression: Any, literal: bool, args: list[Node]) -> Node:
@@ -158,7 +186,7 @@ class _Converter:
         if kind is sympy.Add:
             return graph.sum(args if literal else sorted(args, key=_steadiest_first))
         if kind is sympy.Mul:
-            return self._product(expression.args, args, literal)
+            return self._product(_arguments(expression), args, literal)
         if kind is sympy.Pow:
             base, exponent = args
             inverse = exponent.op == "const" and exponent.value < 0 and exponent.value.is_integer()
@@ -173,7 +201,7 @@ class _Converter:
         if kind in _CONDITIONS:
             logical = not expression.is_Relational
             return _CONDITIONS[kind](*(self._condition(arg) if logical else arg for arg in args))
-        return self._function(_FUNCTIONS[kind], args)
+        return self._function(_FUNCTIONS[kind.__name__], args)
 
     def _atom(self, atom: Any) -> Node:
         if atom in self._inputs:

@@ -1,6 +1,6 @@
 """The one table of functions. Adding a function is adding a row.
 
-A primitive has a C form and partial derivatives. A composite is written in terms of other rows,
+A primitive has partial derivatives, and a C form or one in `kernels/stable_forms.py`. A composite is written in terms of other rows,
 and `lower` replaces it before anything is derived.
 """
 
@@ -10,13 +10,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from codegen.graph.nodes import Node, rewrite
+from codegen.graph.nodes import COMPARISONS, Node, rewrite
 
 
 @dataclass(frozen=True)
 class Primitive:
     sympy: str | None  # the class that it stands for; None if only derivatives make it
-    c: str  # an expression in the doubles a and b
+    c: str | None  # an expression in the doubles a and b
     partials: Callable[..., tuple[Node, ...]] | None  # of (value, *arguments); None if flat
     vector: bool = False  # the C library may have a SIMD version of the same name
     steep: bool = False  # the slope can be infinite where the value is finite
@@ -37,8 +37,17 @@ def _power_partials(f: Node, base: Node, exponent: Node) -> tuple[Node, Node]:
     return exponent.call("scale", base ** (exponent - 1)), f.call("scale", base.call("log"))
 
 
-def _bell(a: Node) -> Node:
+def _gauss(a: Node) -> Node:
     return 2 / math.sqrt(math.pi) * (-(a * a)).call("exp")
+
+
+def _share_partials(f: Node, part: Node, weight: Node, others: Node) -> tuple[Node, Node, Node]:
+    whole = weight * part + others
+    return others.call("share", 1, weight * part) / whole, -(f * f), -f / whole
+
+
+def _shape(slope: str | None) -> Primitive:
+    return Primitive(None, None, (lambda f, a: (a.call(slope),)) if slope else None)
 
 
 def _by_order(
@@ -56,6 +65,8 @@ PRIMITIVES: dict[str, Primitive] = {
     "sqrt": Primitive(None, "sqrt(a)", lambda f, a: (0.5 / f,), steep=True),
     "exp": _libm("exp", lambda f, a: f),
     "log": _libm("log", lambda f, a: 1 / a),
+    "expm1": _libm("expm1", lambda f, a: a.call("exp")),
+    "log1p": _libm("log1p", lambda f, a: 1 / (1 + a)),
     "sin": _libm("sin", lambda f, a: a.call("cos")),
     "cos": _libm("cos", lambda f, a: -a.call("sin")),
     "tan": _libm("tan", lambda f, a: 1 + f * f),
@@ -74,8 +85,8 @@ PRIMITIVES: dict[str, Primitive] = {
     "asinh": _libm("asinh", lambda f, a: (1 + a * a) ** -0.5),
     "acosh": _libm("acosh", lambda f, a: ((a - 1) * (a + 1)) ** -0.5, steep=True),
     "atanh": _libm("atanh", lambda f, a: 1 / ((1 - a) * (1 + a))),
-    "erf": _libm("erf", lambda f, a: _bell(a)),
-    "erfc": _libm("erfc", lambda f, a: -_bell(a)),
+    "erf": _libm("erf", lambda f, a: _gauss(a)),
+    "erfc": _libm("erfc", lambda f, a: -_gauss(a)),
     "floor": Primitive("floor", "floor(a)", None),
     "mod": Primitive(
         "Mod", "cg_mod(a, b)", lambda f, a, b: (f.graph.one, -((a - f) / b + 0.5).call("floor"))
@@ -83,7 +94,24 @@ PRIMITIVES: dict[str, Primitive] = {
     # Gamma takes no state, so it is differentiated once at most and digamma never.
     "gamma": Primitive("gamma", "tgamma(a)", lambda f, a: (f * a.call("digamma"),)),
     "digamma": Primitive(None, "cg_digamma(a)", None),
+    # The rest is what `shapes` makes of sigmoids and their kin.
+    "logistic": _shape("bell"),
+    "bell": Primitive(None, None, lambda f, a: (-f * (0.5 * a).call("tanh"),)),
+    "logaddexp": Primitive(
+        None, None, lambda f, a, b: ((a - b).call("logistic"), (-(a - b)).call("logistic"))
+    ),
+    "share": Primitive(None, None, _share_partials),  # a / (b a + c)
+    # a / (exp(a) - 1), and its derivatives as far as any kernel takes them.
+    "bernoulli": _shape("bernoulli1"),
+    "bernoulli1": _shape("bernoulli2"),
+    "bernoulli2": _shape("bernoulli3"),
+    "bernoulli3": _shape(None),
+    # The larger of two, and that of larger magnitude, as a scale that cancels from the whole.
+    "held_max": _shape(None),
+    "held_unit": _shape(None),
 }
+HELD = frozenset({"held_max", "held_unit"})
+STEPS = COMPARISONS | {"floor", "mod"}  # a rounding error in their arguments can tip them
 
 # At a kink the derivative is the mean of the two sides, as in sympy.
 COMPOSITES: dict[str, Composite] = {

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import sympy
+from sympy.codegen import cfunctions
 
 from codegen.graph.functions import COMPOSITES, PRIMITIVES
 from codegen.graph.nodes import Node, walk
@@ -14,7 +15,11 @@ from codegen.graph.system import System
 from codegen.spec.model import Model
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{op: getattr(sympy, row.sympy) for op, row in PRIMITIVES.items() if row.sympy},
+    **{
+        op: getattr(sympy if hasattr(sympy, row.sympy) else cfunctions, row.sympy)
+        for op, row in PRIMITIVES.items()
+        if row.sympy
+    },
     **{op: getattr(sympy, row.sympy) for op, row in COMPOSITES.items()},
     **{op: getattr(operator, op) for op in ("add", "sub", "mul", "neg", "pow")},
     "div": operator.truediv,

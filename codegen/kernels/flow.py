@@ -9,8 +9,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from codegen.graph.derivatives import gradients
-from codegen.graph.functions import PRIMITIVES, lower
+from codegen.graph.functions import PRIMITIVES
 from codegen.graph.nodes import COMPARISONS, STATE, TIME, Node, rewrite, walk
+from codegen.graph.shapes.stable import Stable, stable
 from codegen.graph.system import System
 from codegen.kernels.members import Derivation, Kernel
 from codegen.kernels.tuning import tune
@@ -26,7 +27,7 @@ class Flow:
     rational: bool  # in the states alone; anything else may be flat until a sudden pulse
 
 
-def derive_flow(system: System, derivation: Derivation) -> Flow:
+def derive_flow(system: System, plain: Stable, derivation: Derivation) -> Flow:
     graph, names = system.graph, system.state_names
     modes: dict[tuple[Node, bool], Node] = {}
 
@@ -48,9 +49,8 @@ def derive_flow(system: System, derivation: Derivation) -> Flow:
             return graph.zero.call(node.op, mode(b - a, False))
         return None
 
-    plain = lower(system.equations)
-    held = rewrite([*plain, *lower(system.events)], hold)
-    equations, events = held[: len(plain)], held[len(plain) :]
+    equations = rewrite(plain.values, hold)
+    events = rewrite(stable(system.events).values, hold)
     guards = Kernel(
         "guards",
         # `rounded` keeps their arithmetic literal.
@@ -58,20 +58,22 @@ def derive_flow(system: System, derivation: Derivation) -> Flow:
         [f"switch {k}" for k in range(len(modes))] + system.event_names,
     )
     rhs = jacobian = None
-    if equations != plain:
+    if equations != plain.values:
         rhs = Kernel("held_rhs", tune(equations), [f"{name}'" for name in names])
-        rows = gradients(equations, system.inputs("x"))
+        rows = gradients(rewrite(plain.forms, hold), system.inputs("x"))
         places = derivation.places
         jacobian = Kernel(
             "held_jacobian",
             tune([rows[i].get(j, graph.zero) for i, j in places]),
             [f"{names[i]}' by {names[j]}" for i, j in places],
         )
-    rational = not modes and not any(map(_is_irrational, walk(held)))
+    rational = not modes and not any(map(_is_irrational, walk([*equations, *events])))
     return Flow(equations, [is_floor for _, is_floor in modes], guards, rhs, jacobian, rational)
 
 
 def _is_irrational(node: Node) -> bool:
-    if node.op == "pow" and not node.args[1].depends & (STATE | TIME):
+    if node.op in ("share", "held_unit") or (
+        node.op == "pow" and not node.args[1].depends & (STATE | TIME)
+    ):
         return False
     return node.op == "t" or (node.op in PRIMITIVES and bool(node.depends & STATE))

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from codegen.graph.derivatives import Gradient, directional, gradients
-from codegen.graph.functions import lower
 from codegen.graph.nodes import Node
+from codegen.graph.shapes.stable import Stable
 from codegen.graph.system import System
 from codegen.kernels.polynomial import characteristic, hurwitz_minors
 from codegen.kernels.tuning import tune
@@ -59,7 +59,7 @@ class Derivation:
         return next(member.kernel for member in self.members if member.name == name)
 
 
-def derive_members(system: System) -> Derivation:
+def derive_members(system: System, equations: Stable) -> Derivation:
     names, n = system.state_names, len(system.state_names)
     states, parameters = system.inputs("x"), system.inputs("p")
 
@@ -80,7 +80,7 @@ def derive_members(system: System) -> Derivation:
         slots = None if full else [i * len(columns) + j for i, j in places]
         return Member(name, summary, kernel, (n, len(columns)), directions, slots)
 
-    rhs = lower(system.equations)
+    rhs = equations.forms
     rows = gradients(rhs, states)
     first = along(rhs, "u")
     second = along(first, "v")
@@ -91,7 +91,7 @@ def derive_members(system: System) -> Derivation:
         jacobian = matrix(jacobian.name, jacobian.summary, filled, names)
         nonzeros = replace(nonzeros, name="sparse_jacobian")
     members = [
-        vector("rhs", "The right-hand side f.", rhs),
+        vector("rhs", "The right-hand side f.", equations.values),
         jacobian,
         Member(
             "sparse_jacobian",

@@ -7,11 +7,12 @@ node. So the table of derivative rules gives every function its recurrence.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from codegen.graph.functions import PRIMITIVES
+from codegen.graph.functions import HELD, PRIMITIVES
 from codegen.graph.nodes import CONDITIONS, DIRECTION, STATE, TIME, Node, rewrite, walk
+from codegen.kernels.stable_forms import STABLE_FORMS, bernoulli_for_series
 from codegen.kernels.tuning import hoistable, integer_power, tune
 
 # Past this the code outgrows the processor's caches and the compiler's patience.
@@ -61,7 +62,14 @@ def derive_recurrence(equations: Sequence[Node]) -> Recurrence | None:
 
 
 def _multiply_out(node: Node, *args: Node) -> Node | None:
-    """Whole powers as products, which unlike the rule for powers do not divide by the base."""
+    """Whole powers as products, which unlike the rule for powers do not divide by the base. And
+    the shapes that have no recurrence of their own."""
+    if node.op == "bernoulli":
+        return bernoulli_for_series(*args)
+    if node.op == "share":
+        return STABLE_FORMS["share"](*args)
+    if node.op == "bell":
+        return args[0].call("logistic") * (-args[0]).call("logistic")
     if node.op == "pow" and args[1].op == "const" and args[1].value.is_integer():
         power = integer_power(args[0], int(abs(args[1].value)))
         return power if args[1].value > 0 else 1 / power
@@ -88,13 +96,21 @@ class _Expander:
         # A series is a node's, or (if True) that times its index, which is its derivative's.
         self._slots = {(state, False): state.index for state in states}
         self._states = len(states)
+        self._moving: dict[Node, bool] = {}
         self.sums: dict[tuple[int, int], Node] = {}
 
     def coefficient(self, root: Node) -> Node:
         for node in walk([root], self._coefficients):
-            moves = node.depends & (STATE | TIME) and node.op not in CONDITIONS
-            self._coefficients[node] = self._rule(node) if moves else self._graph.zero
+            self._coefficients[node] = self._rule(node) if self._moves(node) else self._graph.zero
         return self._coefficients[root]
+
+    def _moves(self, root: Node) -> bool:
+        """Whether it changes within a step, as a condition or a held scale does not."""
+        for node in walk([root], self._moving):
+            is_held = node.op in CONDITIONS or node.op in HELD
+            inner = any(self._moving[arg] for arg in node.args)
+            self._moving[node] = node.op in ("x", "t") or (inner and not is_held)
+        return self._moving[root]
 
     def finish(self) -> list[Node]:
         """The coefficients to store. Expanding a partial derivative may ask for further ones."""
@@ -104,9 +120,9 @@ class _Expander:
         return stored
 
     def _middle(self, a: Node, b: Node, by_index: bool = False) -> Node:
-        if not (a.depends & (STATE | TIME) and b.depends & (STATE | TIME)):
+        if not (self._moves(a) and self._moves(b)):
             return self._graph.zero
-        (a_factor, a), (b_factor, b) = _proportional_to(a), _proportional_to(b)
+        (a_factor, a), (b_factor, b) = (_proportional_to(node, self._moves) for node in (a, b))
         first, second = (
             self._slots.setdefault(key, len(self._slots)) for key in ((a, by_index), (b, False))
         )
@@ -137,11 +153,11 @@ class _Expander:
         return total
 
 
-def _proportional_to(node: Node) -> tuple[Node, Node]:
+def _proportional_to(node: Node, moves: Callable[[Node], bool]) -> tuple[Node, Node]:
     """From order 1 on, the series of a + b*x is b times that of x, and need not be stored."""
     factor = node.graph.one
     while node.op in ("add", "sub", "mul", "div", "neg"):
-        moving = [k for k, arg in enumerate(node.args) if arg.depends & (STATE | TIME)]
+        moving = [k for k, arg in enumerate(node.args) if moves(arg)]
         if len(moving) > 1 or (node.op, moving) == ("div", [1]):
             break
         if node.op in ("mul", "div"):

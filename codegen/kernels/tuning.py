@@ -9,7 +9,9 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
+from codegen.graph.functions import PRIMITIVES, STEPS
 from codegen.graph.nodes import ARITHMETIC, CONDITIONS, DIRECTION, STATE, Node, rewrite, walk
+from codegen.kernels.stable_forms import STABLE_FORMS
 
 _LARGEST_UNROLLED_POWER = 32
 _PLAIN = ARITHMETIC | {"select", "scale"}
@@ -17,7 +19,7 @@ _OPERATIONS_PER_DIVISION = 32  # what the other units finish while the divider d
 
 
 def tune(roots: Sequence[Node]) -> list[Node]:
-    return _forbid_fusing(_share_reciprocals(rewrite(roots, _unroll_power)))
+    return _forbid_fusing(_share_reciprocals(rewrite(roots, _write_out)))
 
 
 def varies(node: Node) -> bool:
@@ -54,7 +56,9 @@ def integer_power(base: Node, exponent: int) -> Node:
     return result
 
 
-def _unroll_power(node: Node, *args: Node) -> Node | None:
+def _write_out(node: Node, *args: Node) -> Node | None:
+    if node.op in STABLE_FORMS:
+        return STABLE_FORMS[node.op](*args)
     if node.op != "pow" or args[1].op != "const":
         return None
     base, exponent = args[0], args[1].value
@@ -100,6 +104,19 @@ def _forbid_fusing(roots: Sequence[Node]) -> list[Node]:
         return node.graph.apply(node.op, *(a.call("rounded") if a.op == "mul" else a for a in args))
 
     return rewrite(roots, rounded) if literal else list(roots)
+
+
+def alike_below_steps(roots: Sequence[Node]) -> list[Node]:
+    """The C library's SIMD functions round differently from those for one number. Below a step
+    that could pick another branch in a batch, so there each lane calls the plain function."""
+    below = set(walk(arg for node in walk(roots) if node.op in STEPS for arg in node.args))
+
+    def by_lane(node: Node, *args: Node) -> Node | None:
+        if node in below and node.op in PRIMITIVES and PRIMITIVES[node.op].vector:
+            return node.graph.apply(f"{node.op}_by_lane", *args)
+        return None
+
+    return rewrite(roots, by_lane) if below else list(roots)
 
 
 def merge_divisions(roots: Sequence[Node]) -> list[Node]:

@@ -10,10 +10,10 @@
     cg_vec result;                                                           \
     _Pragma("omp simd") for (int k = 0; k < CG_LANES; k++) result[k] = call; \
     return result;
-#define CG_LANEWISE_1(name) \
-    static inline cg_vec v_##name(cg_vec a) { CG_LANEWISE(f_##name(a[k])) }
-#define CG_LANEWISE_2(name) \
-    static inline cg_vec v_##name(cg_vec a, cg_vec b) { CG_LANEWISE(f_##name(a[k], b[k])) }
+#define CG_LANEWISE_1(name, of) \
+    static inline cg_vec v_##name(cg_vec a) { CG_LANEWISE(f_##of(a[k])) }
+#define CG_LANEWISE_2(name, of) \
+    static inline cg_vec v_##name(cg_vec a, cg_vec b) { CG_LANEWISE(f_##of(a[k], b[k])) }
 
 /* glibc's SIMD functions keep NaN and infinity, but its headers offer them only to -ffast-math,
    so they are called by their ABI names. Since 2.35 it has all that we use. */
@@ -30,8 +30,8 @@
 #define CG_LIBM_2(name) \
     __attribute__((const)) cg_vec v_##name(cg_vec, cg_vec) __asm__(CG_VECTOR_ABI "vv_" #name);
 #else
-#define CG_LIBM_1 CG_LANEWISE_1
-#define CG_LIBM_2 CG_LANEWISE_2
+#define CG_LIBM_1(name) CG_LANEWISE_1(name, name)
+#define CG_LIBM_2(name) CG_LANEWISE_2(name, name)
 #endif
 
 /* No instruction; the compiler moves no load or store across it. */

@@ -1,0 +1,1 @@
+"""Shapes that overflow or cancel as they are written, and their rewriting into ones that do not."""
