@@ -1,5 +1,7 @@
 """Sigmoids and their kin keep their digits in every tail, however they are written."""
 
+from itertools import pairwise
+
 import mpmath
 import numpy as np
 import pytest
@@ -155,12 +157,12 @@ def test_taylor_series_carry_each_shape(formulas, start, end):
                     epsrel=1e-12,
                     limit=500,
                 )[0]
-                for a, b in zip(times, times[1:], strict=False)
+                for a, b in pairwise(times)
             )
             for i in range(len(x0))
         ]
         for x in (x0, x0[:, None]):
-            for a, b in zip(times, times[1:], strict=False):  # each leg starts on a 0/0
+            for a, b in pairwise(times):  # each leg starts on a 0/0
                 run = codegen.solve(m, [a, b], x, method="taylor", rtol=1e-12, atol=1e-13)
                 x = run.y[..., -1]
                 x[0] = b

@@ -40,8 +40,8 @@ def run(options: argparse.Namespace) -> int:
     from codegen.solvers.sweeping import sweep
 
     model, p = arguments.load_model(options)
-    points, columns = math.prod(axis[-1] for axis in options.vary), 4 * len(model.system.bounds)
-    require_memory(points * 6 * columns, f"a grid of {points:,} points", "use a coarser one")
+    points, n = math.prod(axis[-1] for axis in options.vary), len(model.system.state_names)
+    require_memory(points * 24 * n, f"a grid of {points:,} points", "use a coarser one")
     vary = {name: np.linspace(*spacing) for name, *spacing in options.vary}
     if len(vary) < len(options.vary):
         raise InputError("--vary names a parameter twice; give each once")

@@ -11,7 +11,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from codegen.emit.bodies import kernel_code
 from codegen.emit.taylor import taylor_code
-from codegen.emit.text import c_string_pieces, comment
+from codegen.emit.text import c_double, c_string_pieces, comment
 from codegen.graph.functions import PRIMITIVES
 from codegen.graph.nodes import walk
 from codegen.graph.shapes.stable import stable
@@ -40,7 +40,6 @@ def render(definition: str, mark: str, documented: bool) -> Sources:
     equations = stable(system.equations)
     derivation = derive_members(system, equations)
     flow = derive_flow(system, equations, derivation)
-    for_solvers = [kernel for kernel in (flow.rhs, flow.jacobian, flow.guards) if kernel]
     recurrence = derive_recurrence(flow.equations)
 
     labels: dict[str, Sequence[str]] = {
@@ -52,12 +51,12 @@ def render(definition: str, mark: str, documented: bool) -> Sources:
     modes = [f"the mode of switch {k}" for k in range(len(flow.is_floor))]
     with_modes = labels | {"p": [*system.parameter_names, *modes]}
 
-    roots = [value for kernel in (*derivation.kernels, *for_solvers) for value in kernel.values]
+    roots = [value for kernel in (*derivation.kernels, *flow.kernels) for value in kernel.values]
     if recurrence:
         roots += [*recurrence.per_run, *(value for value, _ in recurrence.per_step)]
     used = {node.op: len(node.args) for node in walk(roots) if node.op in PRIMITIVES}
     kernels = [kernel_code(kernel, labels, batched=True) for kernel in derivation.kernels]
-    kernels += [kernel_code(kernel, with_modes, batched=False) for kernel in for_solvers]
+    kernels += [kernel_code(kernel, with_modes, batched=False) for kernel in flow.kernels]
     parts = [
         (f"{kernel.name}_part{k}", lines)
         for kernel in kernels
@@ -93,5 +92,5 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(comment=comment, c_string_pieces=c_string_pieces)
+    environment.filters.update(comment=comment, c_double=c_double, c_string_pieces=c_string_pieces)
     return environment

@@ -1,7 +1,7 @@
 """The one table of functions. Adding a function is adding a row.
 
-A primitive has partial derivatives, and a C form or one in `kernels/stable_forms.py`. A composite is written in terms of other rows,
-and `lower` replaces it before anything is derived.
+A primitive has partial derivatives, and a C form or one in `kernels/stable_forms.py`. A composite
+is written in terms of other rows, and `lower` replaces it before anything is derived.
 """
 
 from __future__ import annotations
@@ -94,6 +94,7 @@ PRIMITIVES: dict[str, Primitive] = {
     # Gamma takes no state, so it is differentiated once at most and digamma never.
     "gamma": Primitive("gamma", "tgamma(a)", lambda f, a: (f * a.call("digamma"),)),
     "digamma": Primitive(None, "cg_digamma(a)", None),
+    "magnitude": Primitive(None, "fabs(a)", None),  # for sizes alone; it is never differentiated
     # The rest is what `shapes` makes of sigmoids and their kin.
     "logistic": _shape("bell"),
     "bell": Primitive(None, None, lambda f, a: (-f * (0.5 * a).call("tanh"),)),

@@ -140,7 +140,7 @@ class Expander:
         return result
 
     def _whole(self, node: Node, power: int) -> Polynomial:
-        """A power that is not multiplied out. Sums that are multiples of each other share an atom."""
+        """A power that is not multiplied out. Multiples of one sum share an atom."""
         if node.op == "mul" and all(self._known[arg] for arg in node.args):
             return times(*(self._whole(arg, power) for arg in node.args))
         part = self._known[node]

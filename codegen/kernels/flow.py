@@ -9,10 +9,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from codegen.graph.derivatives import gradients
-from codegen.graph.functions import PRIMITIVES
+from codegen.graph.functions import PRIMITIVES, lower
 from codegen.graph.nodes import COMPARISONS, STATE, TIME, Node, rewrite, walk
 from codegen.graph.shapes.stable import Stable, stable
+from codegen.graph.signs import ZERO, populations_of
 from codegen.graph.system import System
+from codegen.kernels.hazards import Hazards, find_hazards, rounding_noise
 from codegen.kernels.members import Derivation, Kernel
 from codegen.kernels.tuning import tune
 
@@ -25,6 +27,15 @@ class Flow:
     rhs: Kernel | None  # None where the member serves, because no switch is in the equations
     jacobian: Kernel | None
     rational: bool  # in the states alone; anything else may be flat until a sudden pulse
+    bounds: list[tuple[float, float]]  # the declared ones, and 0 for states that stay above it
+    keeps_zero: list[bool]  # the state's rate is 0 where it is
+    hazards: Hazards
+    watched: Kernel  # the hazards' poles, sensors and premises
+    noise: Kernel  # with no values if no equation has any
+
+    @property
+    def kernels(self) -> list[Kernel]:
+        return [k for k in (self.rhs, self.jacobian, self.guards, self.watched, self.noise) if k]
 
 
 def derive_flow(system: System, plain: Stable, derivation: Derivation) -> Flow:
@@ -68,7 +79,32 @@ def derive_flow(system: System, plain: Stable, derivation: Derivation) -> Flow:
             [f"{names[i]}' by {names[j]}" for i, j in places],
         )
     rational = not modes and not any(map(_is_irrational, walk([*equations, *events])))
-    return Flow(equations, [is_floor for _, is_floor in modes], guards, rhs, jacobian, rational)
+    declared = {i for i, (low, _) in enumerate(system.bounds) if low >= 0}
+    populations = populations_of(system.equations, declared)
+    keeping_zero = {i for i, rate in populations.items() if rate == ZERO}
+    hazards = find_hazards(equations, lower(system.equations), populations)
+    watched = {"pole": hazards.poles, "sensor": hazards.sensors, "premise": hazards.premises}
+    noise = rounding_noise(equations, keeping_zero)
+    return Flow(
+        equations,
+        [is_floor for _, is_floor in modes],
+        guards,
+        rhs,
+        jacobian,
+        rational,
+        [
+            (max(low, 0) if i in populations and high > 0 else low, high)
+            for i, (low, high) in enumerate(system.bounds)
+        ],
+        [i in keeping_zero for i in range(len(names))],
+        hazards,
+        Kernel(
+            "hazards",
+            tune([node for nodes in watched.values() for node in nodes]),
+            [f"{kind} {k}" for kind, nodes in watched.items() for k in range(len(nodes))],
+        ),
+        Kernel("noise", tune(noise), [f"{name}'" for name in names[: len(noise)]]),
+    )
 
 
 def _is_irrational(node: Node) -> bool:

@@ -7,7 +7,7 @@
 #include <stdint.h>
 
 /* Raise this with every change to the structures below. */
-#define CG_MODEL_VERSION 2
+#define CG_MODEL_VERSION 3
 
 #define CG_INLINE static inline __attribute__((always_inline))
 #define CG_NOINLINE __attribute__((noinline))
@@ -95,6 +95,15 @@ typedef struct {
     int is_rational;                 /* no time, switch or transcendental function of a state */
     const cg_kernel *rhs, *jacobian; /* the Jacobian has the model's pattern */
     const cg_kernel *guards;         /* the switches', then the events' */
+    /* By state: its declared bounds, with 0 for one that seems to stay above it; and whether its
+       rate is 0 where it is. */
+    const double *lowest, *highest;
+    const char *keeps_zero;
+    /* The poles' denominators, the sensors of pulses, then the premises: see kernels/hazards.py. */
+    const cg_kernel *hazards;
+    ptrdiff_t poles, sensors;
+    int has_open_poles;
+    const cg_kernel *noise; /* by state, or no values at all */
     int lanes;
     cg_taylor single, wide; /* all zero for a model too large to expand */
 } cg_flow;

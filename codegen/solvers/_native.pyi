@@ -3,7 +3,21 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-def describe(capsule: object) -> tuple[bool, bool] | None: ...
+MODEL_VERSION: int
+DONE: int
+BAD_START: int
+NOT_FINITE: int
+STEP_UNDERFLOW: int
+NO_EXPANSION: int
+SLIDING: int
+TOO_SLOW: int
+POLE: int
+NEWTON_FAILED: int
+NO_MEMORY: int
+UNSTABLE: int
+
+def version_of(capsule: object) -> int: ...
+def describe(capsule: object) -> tuple[bool, bool]: ...
 def first_fault(times: NDArray[Any]) -> int: ...
 def run(
     request: Any, progress: Callable[[float], None]

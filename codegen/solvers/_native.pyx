@@ -16,9 +16,10 @@ cdef extern from "job.h":
     enum:
         CG_MODEL_VERSION
         CG_SUMMARY_ROWS
-        CG_DONE
         CG_PECE
         CG_TRAJECTORY
+        CG_DONE, CG_BAD_START, CG_NOT_FINITE, CG_STEP_UNDERFLOW, CG_NO_EXPANSION, CG_SLIDING
+        CG_TOO_SLOW, CG_NEWTON_FAILED, CG_NO_MEMORY, CG_POLE, CG_UNSTABLE
 
     ctypedef struct cg_taylor:
         Py_ssize_t slots
@@ -35,7 +36,7 @@ cdef extern from "job.h":
 
     ctypedef struct cg_outcome:
         int64_t steps, rejected
-        int32_t status, methods
+        int32_t status, methods, strayed
 
     ctypedef struct cg_per_member:
         const double *data
@@ -44,7 +45,9 @@ cdef extern from "job.h":
     ctypedef struct cg_job:
         const cg_model *model
         const Py_ssize_t *position
-        int method, purpose, in_lanes, watch_events
+        int method, purpose, in_lanes, watch_events, adapts, lifts
+        int64_t most_steps
+        const char *declared
         Py_ssize_t members, outputs, event_count
         cg_per_member x0, p, orders, dx0
         const double *times
@@ -62,9 +65,13 @@ cdef extern from "job.h":
 
 OUTCOME = numpy.dtype(
     [("t", "f8"), ("value", "f8"), ("steps", "i8"), ("rejected", "i8"), ("state", "i4"),
-     ("status", "i4"), ("methods", "i4"), ("unused", "i4")]
+     ("status", "i4"), ("methods", "i4"), ("strayed", "i4")]
 )
 assert OUTCOME.itemsize == sizeof(cg_outcome)
+MODEL_VERSION = CG_MODEL_VERSION
+DONE, BAD_START, NOT_FINITE, STEP_UNDERFLOW = CG_DONE, CG_BAD_START, CG_NOT_FINITE, CG_STEP_UNDERFLOW
+NO_EXPANSION, SLIDING, TOO_SLOW, POLE = CG_NO_EXPANSION, CG_SLIDING, CG_TOO_SLOW, CG_POLE
+NEWTON_FAILED, NO_MEMORY, UNSTABLE = CG_NEWTON_FAILED, CG_NO_MEMORY, CG_UNSTABLE
 cdef object empty = numpy.empty
 
 
@@ -72,11 +79,13 @@ cdef const cg_model *model_in(object capsule) except NULL:
     return <const cg_model *>PyCapsule_GetPointer(capsule, "codegen.model")
 
 
+def version_of(capsule):
+    return model_in(capsule).version
+
+
 def describe(capsule):
-    """(is rational, has Taylor kernels), or None if the table is of another version."""
+    """(is rational, has Taylor kernels). The table must be of this version."""
     cdef const cg_model *model = model_in(capsule)
-    if model.version != CG_MODEL_VERSION:
-        return None
     return model.flow.is_rational != 0, model.flow.single.slots > 0
 
 
@@ -129,6 +138,8 @@ cdef int take_settings(cg_job *job, request) except -1:
     job.model = model_in(request.model.kernels)
     job.method, job.purpose, job.rtol = request.method, request.purpose, request.rtol
     job.atol = doubles(request.atol, job.model.states)
+    job.adapts, job.lifts, job.most_steps = request.adapts, request.model.lifts, request.most_steps
+    job.declared = <const char *>cnp.PyArray_DATA(request.model.declared)
     if (position := request.model.position) is not None:
         job.position = <const Py_ssize_t *>cnp.PyArray_DATA(position)
     return 0
@@ -201,7 +212,8 @@ cdef class SingleRuns:
         self.request, self.longest_share = request, request.max_step
 
     def run(self, cnp.ndarray times not None, x0, p, progress):
-        """Returns (y, steps, rejected, methods, None), with the outcome last if the run failed."""
+        """Returns (y, steps, rejected, methods, None), with the outcome last if the run failed or
+        left its bounds."""
         cdef cg_job job = self.settings
         cdef cg_outcome outcome
         x0, p = packed(x0), packed(p)
@@ -214,6 +226,6 @@ cdef class SingleRuns:
         y, failed = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, 0), None
         job.y = <double *>cnp.PyArray_DATA(y)
         carry_out(&job, 1, progress)
-        if outcome.status != CG_DONE:
+        if outcome.status != CG_DONE or outcome.strayed:
             failed = numpy.frombuffer((<char *>&outcome)[: sizeof(outcome)], OUTCOME)[0]
         return y, outcome.steps, outcome.rejected, outcome.methods, failed

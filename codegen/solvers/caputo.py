@@ -10,6 +10,7 @@ import numpy as np
 
 from codegen.errors import AccuracyWarning
 from codegen.solvers import jobs
+from codegen.solvers.extension import native
 from codegen.solvers.jobs import MAXIMUM, MEAN, MINIMUM, ROUGHNESS, VARIATION, Job, Report, Runs
 from codegen.solvers.prepared import Array
 
@@ -18,6 +19,7 @@ from codegen.solvers.prepared import Array
 _ROUGH, _ROUGH_PER_STEP, _ROUGH_AT_MOST = 1e-3, 6e-8, 0.1
 # Unless a tolerance was given, so much is enough once halving has become costly.
 _ENOUGH = {jobs.TRAJECTORY: 1e-6, jobs.SUMMARY: 1e-4}
+_SHARE_OF_TERMS = 1e-12  # their rounding, added up over millions of steps
 _DOUBTFUL = 0.02  # a relative error that is worth a warning even at a step that was given
 
 # The numbers of steps at which things happen.
@@ -38,7 +40,7 @@ def run_judged(job: Job, report: Report) -> tuple[Runs, Array]:
         return _at(job, 1.0, job.method or jobs.PECE, report), np.zeros(job.members, bool)
     with np.errstate(all="ignore"):  # failed members are NaN
         runs, inaccurate = attempt(job, job.method or jobs.PECE, report)
-        failed = np.flatnonzero(~runs.success & (runs.outcomes["status"] != jobs.BAD_START))
+        failed = np.flatnonzero(~runs.success & (runs.outcomes["status"] != native.BAD_START))
         if job.method == jobs.AUTO and len(failed):
             again, inaccurate[failed] = attempt(job.for_members(failed), jobs.TRAPEZOID, report)
             _put(runs, failed, again)
@@ -67,17 +69,17 @@ def _at_given_step(job: Job, method: int, report: Report) -> tuple[Runs, Array]:
     suspects = np.flatnonzero(_is_rough(job, runs))
     if not len(suspects):
         return runs, inaccurate
-    coarse = _take(runs, suspects)
-    fine = _at(job.for_members(suspects), job.step / 2, method, report)
+    coarse, part = _take(runs, suspects), job.for_members(suspects)
+    fine = _at(part, job.step / 2, method, report)
     # Chaotic runs part however good the step, so what must agree is their range and their mean.
-    spread = fine.summary[MAXIMUM] - fine.summary[MINIMUM] + 1e-3 * _size(job, fine)
+    spread = fine.summary[MAXIMUM] - fine.summary[MINIMUM] + 1e-3 * _size(part, fine)
     shift = abs(coarse.summary[: MEAN + 1] - fine.summary[: MEAN + 1]).max(axis=0)
     zigzags = fine.summary[VARIATION] > 1.5 * coarse.summary[VARIATION] + 4 * spread
     _fail(runs, suspects[~((shift <= 0.25 * spread) & ~zigzags).all(axis=0)], job)
     difference = 2 * _difference(job, coarse, fine)
     assert runs.error is not None
     runs.error[suspects] = difference.max(axis=0)
-    inaccurate[suspects] = (difference > _DOUBTFUL * _size(job, fine)).any(axis=0)
+    inaccurate[suspects] = (difference > _DOUBTFUL * _size(part, fine)).any(axis=0)
     return runs, inaccurate
 
 
@@ -89,7 +91,8 @@ def _by_halving(job: Job, method: int, report: Report) -> tuple[Runs, Array]:
     coarse, before = _take(result, members), np.full(result.y.shape[:2], np.nan)
     while len(members):
         steps *= 2
-        fine = _at(job.for_members(members), span / steps, method, report)
+        part = job.for_members(members)
+        fine = _at(part, span / steps, method, report)
         difference = _difference(job, coarse, fine)
         # No method gains more than 4 by halving, so a larger drop is chance. A gain is trusted up
         # to 2; the differences still to come then add up to the error.
@@ -100,8 +103,8 @@ def _by_halving(job: Job, method: int, report: Report) -> tuple[Runs, Array]:
         rtol = job.rtol
         if not was_asked and (steps >= _CHEAP or job.purpose == jobs.SUMMARY):
             rtol = _ENOUGH[job.purpose]
-        rough = _is_rough(job, fine)
-        met = (error <= job.atol[:, None] + rtol * _size(job, fine)).all(axis=0) & ~rough
+        rough = _is_rough(part, fine)
+        met = (error <= _atol(part, fine) + rtol * _size(part, fine)).all(axis=0) & ~rough
         is_last = steps >= (_MOST_IF_ASKED if was_asked else _MOST)
         if job.method == jobs.AUTO and method == jobs.PECE and steps >= _GIVE_UP_ON_PECE:
             hopeless = rough | ~fine.success
@@ -122,10 +125,31 @@ def _fails_alike(job: Job, coarse: Runs, fine: Runs) -> Array:
     return np.asarray(~coarse.success & ~fine.success & (abs(earlier - later) <= 0.02 * later))
 
 
-def _size(job: Job, runs: Runs) -> Array:
+def _reached(runs: Runs) -> Array:
     """The largest magnitude of each state of each member."""
-    reached = np.maximum(abs(runs.summary[MINIMUM]), abs(runs.summary[MAXIMUM]))
-    return np.asarray(np.maximum(reached, abs(runs.y[..., 0])) + job.atol[:, None])
+    extremes = np.maximum(abs(runs.summary[MINIMUM]), abs(runs.summary[MAXIMUM]))
+    return np.asarray(np.maximum(extremes, abs(runs.y[..., 0])))
+
+
+def _size(job: Job, runs: Runs) -> Array:
+    return np.asarray(_reached(runs) + _atol(job, runs))
+
+
+def _atol(job: Job, runs: Runs) -> Array:
+    """As given; or else enough for a state that is only the rounding of what feeds it."""
+    if not job.adapts:
+        return job.atol[:, None]
+    assert job.orders is not None
+    compiled, sizes = job.model.compiled, _reached(runs)
+    indices, indptr = compiled.sparsity
+    rows = np.repeat(np.arange(len(sizes)), np.diff(indptr))
+    slopes = abs(compiled.sparse_jacobian(job.times[-1], runs.y[..., -1], job.p.T))
+    slopes[~np.isfinite(slopes)] = 0
+    terms, decay = np.zeros((2, *sizes.shape))
+    np.add.at(terms, rows, slopes * sizes[indices])
+    decay[rows[rows == indices]] = slopes[rows == indices]
+    slowest = (job.times[-1] - job.times[0]) ** -np.atleast_2d(job.orders).T
+    return np.asarray(job.atol[:, None] + _SHARE_OF_TERMS * terms / (decay + slowest))
 
 
 def _is_rough(job: Job, runs: Runs) -> Array:
@@ -145,7 +169,7 @@ def _difference(job: Job, coarse: Runs, fine: Runs) -> Array:
 
 def _fail(runs: Runs, members: Array, job: Job) -> None:
     """Nothing of an unstable run can be trusted, wherever the growth began to show."""
-    runs.outcomes["status"][members] = jobs.UNSTABLE
+    runs.outcomes["status"][members] = native.UNSTABLE
     runs.outcomes["t"][members] = job.times[0]
     runs.y[:, members, 1:] = runs.summary[..., members] = np.nan
     runs.events = _events_except(runs, members)

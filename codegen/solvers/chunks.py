@@ -94,13 +94,15 @@ class Chunk:
     methods: int
     error: Array | None
     inaccurate: Array
+    strayed: Array
 
 
 def _run_chunk(plan: Plan, members: range, report: Report | None = None) -> Chunk:
     job = plan.job(np.arange(members.start, members.stop))
     runs, inaccurate = run_judged(job, report or plan.check_stopped)
     statistics = np.concatenate([runs.summary[: jobs.MEAN + 1], runs.y[None, ..., -1]])
-    return Chunk(members, statistics, runs.success, runs.methods, runs.error, inaccurate)
+    strayed = runs.outcomes["strayed"].copy()
+    return Chunk(members, statistics, runs.success, runs.methods, runs.error, inaccurate, strayed)
 
 
 def _ranges(count: int, size: int) -> list[range]:

@@ -1,59 +1,83 @@
-"""Why a run ended early, in words."""
+"""Why a run ended early or left its bounds, in words."""
 
 from __future__ import annotations
 
 import math
+import warnings
 from typing import Any
 
-from codegen.errors import SolveError
+from codegen.errors import AccuracyWarning, SolveError
 from codegen.solvers import jobs
+from codegen.solvers.extension import native
 from codegen.solvers.prepared import Array, Prepared
 
 _CAUSES = {
-    jobs.NOT_FINITE: (
+    native.NOT_FINITE: (
         "the right-hand side is NaN or infinite there or just beyond ({state}); the solution blows "
         "up, or leaves the domain of a root, power or logarithm"
     ),
-    jobs.STEP_UNDERFLOW: (
+    native.STEP_UNDERFLOW: (
         "the step size underflowed ({state}); the solution blows up or meets a singularity"
     ),
-    jobs.NO_EXPANSION: (
+    native.NO_EXPANSION: (
         "the Taylor series breaks down ({state}); the solution blows up or is not smooth there. "
         "Try method='auto'"
     ),
-    jobs.SLIDING: (
+    native.SLIDING: (
         "the solution slides along a switch, since both sides push onto it ({state}); smooth the "
         "jump, for example with tanh"
     ),
-    jobs.TOO_SLOW: (
-        "the steps have become so small that over 1e12 would be needed ({state}); if the problem "
-        "is stiff, use method='auto' or 'radau'"
+    native.TOO_SLOW: (
+        "the steps have become so small that over 1e12 would be needed, or 1e9 after a stall "
+        "({state}); {mend}"
     ),
-    jobs.NEWTON_FAILED: (
+    native.POLE: (
+        "a denominator passes through 0 there ({state}), and the solution ends at that pole; keep "
+        "it away from 0, or stop the run earlier"
+    ),
+    native.NEWTON_FAILED: (
         "the implicit step has no solution nearby ({state}); the solution blows up or leaves the "
         "equations' domain, or the step is too long"
     ),
-    jobs.NO_MEMORY: "the solver's working memory could not be allocated",
-    jobs.UNSTABLE: (
+    native.NO_MEMORY: "the solver's working memory could not be allocated",
+    native.UNSTABLE: (
         "it is unstable or unresolved at this step, since half the step gives another solution; "
         "use a smaller step, or method='trapezoid' if the problem is stiff"
     ),
 }
+_IF_STIFF = "if the problem is stiff, use method='auto' or 'radau'"
+_IF_NOT_STIFF = (
+    "look for a singularity in its equation, or pass an atol below which it may be wrong"
+)
 _MAYBE_UNSTABLE = ", or 'pece' is unstable at this step. Try a smaller step or method='trapezoid'"
 
 
-def failure(model: Prepared, p: Array, outcome: Any) -> SolveError:
+def failure(model: Prepared, p: Array, outcome: Any, method: str) -> SolveError:
     """The error for a single run with the parameters `p`."""
     system, status, t = model.system, int(outcome["status"]), float(outcome["t"])
     state = f"{system.state_names[outcome['state']]} = {outcome['value']:.6g}"
-    if status != jobs.BAD_START:
-        cause = _CAUSES[status].format(state=state)
+    if status != native.BAD_START:
+        mend = _IF_STIFF if method in ("taylor", "dop853") else _IF_NOT_STIFF
+        cause = _CAUSES[status].format(state=state, mend=mend)
     elif math.isfinite(outcome["value"]):
         values = zip(system.parameter_names, p, strict=True)
         name = next(name for name, value in values if math.isnan(value))
         cause = f"the parameter {name!r} is NaN; give it a value"
     else:
         cause = f"x0 has {state}; start from finite values"
-    if status == jobs.NOT_FINITE and outcome["methods"] == 1 << jobs.PECE and outcome["steps"]:
+    if status == native.NOT_FINITE and outcome["methods"] == 1 << jobs.PECE and outcome["steps"]:
         cause += _MAYBE_UNSTABLE
     return SolveError(f"the run failed at t = {t:.9g}: {cause}", t)
+
+
+def warn_if_strayed(model: Prepared, strayed: Array) -> None:
+    """`strayed` holds each member's, as in its outcome."""
+    if count := int((strayed != 0).sum()):
+        name = model.system.state_names[strayed.max() - 1]
+        which = f" in {count} of {strayed.size} members" * (strayed.size > 1)
+        warnings.warn(
+            f"{name} leaves its declared bounds{which}, because its equation drives it out; the "
+            "run follows the equation. Let its loss vanish at the bound, or widen the bounds",
+            AccuracyWarning,
+            stacklevel=3,
+        )

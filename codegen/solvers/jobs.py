@@ -19,9 +19,6 @@ METHODS = ("auto", "taylor", "dop853", "radau", "pece", "trapezoid")
 AUTO, TAYLOR, DOP853, RADAU, PECE, TRAPEZOID = range(6)
 TRAJECTORY, SUMMARY, EXPONENTS = range(3)
 MINIMUM, MAXIMUM, MEAN, VARIATION, ROUGHNESS = range(5)
-DONE, BAD_START, NOT_FINITE, STEP_UNDERFLOW, NO_EXPANSION, SLIDING, TOO_SLOW = range(1, 8)
-NEWTON_FAILED, NO_MEMORY = 8, 9
-UNSTABLE = 11  # found by comparing runs, not by the C code
 
 
 class Default(float):
@@ -29,7 +26,7 @@ class Default(float):
 
 
 DEFAULT_RTOL = Default(1e-9)
-DEFAULT_ATOL = Default(1e-12)
+DEFAULT_ATOL = Default(1e-12)  # its value counts only at rtol = 0
 _SMALLEST_ATOL = 1e-280  # leaves room for Taylor coefficients above the smallest double
 # Equations that are flat until a pulse give the step control no warning, so their steps are capped.
 _LONGEST_SHARE_IF_IRRATIONAL = 0.01
@@ -58,6 +55,8 @@ class Job:
     orders: Array | None = None  # None for ordinary equations
     dx0: Array | None = None
     step: float = 0.0  # 0 if it is yet to be chosen
+    adapts: bool = False  # each member finds its own absolute tolerances
+    most_steps: int = 0  # 0 for no limit
 
     def for_members(self, members: Array, **changes: Any) -> Job:
         for name in ("x0", "p", "orders", "dx0"):
@@ -77,7 +76,7 @@ class Runs:
 
     @property
     def success(self) -> Array:
-        return np.equal(self.outcomes["status"], DONE)  # type: ignore[no-any-return]
+        return np.equal(self.outcomes["status"], native.DONE)  # type: ignore[no-any-return]
 
     @property
     def methods(self) -> int:
@@ -165,8 +164,8 @@ def plan(
         )
     elif method == TAYLOR and not model.has_taylor:
         raise InputError("this model is too large for 'taylor'; use 'auto', 'dop853' or 'radau'")
-    if isinstance(options.atol, Default) and job.orders is None and job.rtol:
-        job.atol = _default_atol(model)
+    if isinstance(options.atol, Default) and job.rtol:
+        job.atol, job.adapts = _repeated(_SMALLEST_ATOL, n), True
     return job, batch
 
 
@@ -184,13 +183,6 @@ def _method(name: Any) -> int:
 @lru_cache(maxsize=16)
 def _repeated(value: float, n: int) -> Array:
     return np.full(n, value)
-
-
-@lru_cache(maxsize=16)
-def _default_atol(model: Prepared) -> Array:
-    """A population that dips below `atol` comes back at the wrong time, or turns negative. Its
-    rate is a multiple of itself, so it can be followed by ratios however small it gets."""
-    return np.where(model.populations, _SMALLEST_ATOL, DEFAULT_ATOL)
 
 
 def _tolerances(options: Options, names: list[str]) -> tuple[float, Array]:

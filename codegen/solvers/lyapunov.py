@@ -43,6 +43,6 @@ def lyapunov_exponents(
     with Progress("following tangents") as progress:
         runs = jobs.run(job, progress)
     if not batch and not runs.success[0]:
-        raise failure(prepared, job.p, runs.outcomes[0])
+        raise failure(prepared, job.p, runs.outcomes[0], "auto")
     exponents: Array = np.sort(runs.summary[jobs.MEAN], axis=0)[::-1]
     return exponents.reshape(len(x0), *batch).copy()

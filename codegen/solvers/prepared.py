@@ -10,15 +10,17 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from codegen.builder.cache import build
+from codegen.builder.cache import build, restore
 from codegen.errors import BuildError, InputError
-from codegen.graph.factors import without_factors
+from codegen.graph.nodes import walk
 from codegen.graph.system import System
 from codegen.solvers.extension import native
 
 Array: TypeAlias = NDArray[Any]
 
 _LARGEST_UNORDERED = 12
+_FIRST_RELEASED_VERSION = 2  # of the table in runtime/model.h
+_SMALLEST_PLAIN_NUMBER = 2.0**-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,8 @@ class Prepared:
     system: System
     defaults: Array
     position: Array | None  # of each state in an order that narrows the Jacobian's band
-    populations: Array  # marks the non-negative states that divide their own rate
+    declared: Array  # marks the states whose lower bound is not merely presumed
+    lifts: bool  # no constant comes near the band of native/lifts.c
     is_rational: bool
     has_taylor: bool
     has_memory: bool  # some order is a parameter, or is not 1
@@ -60,29 +63,28 @@ def prepare(model: Any) -> Prepared:
 
 
 def _from_compiled(compiled: Any) -> Prepared:
+    """A module of an earlier release is built again from the definition that it carries."""
+    version = native.version_of(compiled._kernels)
+    if _FIRST_RELEASED_VERSION <= version < native.MODEL_VERSION:
+        return prepare(restore(compiled._definition))
     system = System.from_json(compiled._definition)
-    traits = native.describe(compiled._kernels)
-    if traits is None:
+    if version != native.MODEL_VERSION:
         raise BuildError(
             f"the module {system.name!r} was built by another release of codegen, whose solver "
             "interface differs; run `codegen build` on its spec again"
         )
+    constants = (node.value for node in walk([*system.equations, *system.events]))
     return Prepared(
         compiled,
         compiled._kernels,
         system,
         compiled.parameters(),
         _narrowing_order(*compiled.sparsity),
-        _populations(system),
-        *traits,
+        np.array([low >= 0 for low, _ in system.bounds]),
+        not any(0 < abs(value) < _SMALLEST_PLAIN_NUMBER for value in constants),
+        *native.describe(compiled._kernels),
         has_memory=not all(order.equals(1) for order in system.orders),
     )
-
-
-def _populations(system: System) -> Array:
-    """A true factor, not just a rate that is 0 at 0: 1 - exp(-x) is all rounding for tiny x."""
-    pairs = enumerate(zip(system.equations, system.bounds, strict=True))
-    return np.array([low == 0 and bool(without_factors(f, [i])[1]) for i, (f, (low, _)) in pairs])
 
 
 def _narrowing_order(indices: Array, indptr: Array) -> Array | None:

@@ -10,7 +10,8 @@ import numpy as np
 
 from codegen.solvers import inputs, jobs
 from codegen.solvers.caputo import run_judged, warn_if_inaccurate
-from codegen.solvers.failures import failure
+from codegen.solvers.extension import native
+from codegen.solvers.failures import failure, warn_if_strayed
 from codegen.solvers.jobs import DEFAULT_ATOL, DEFAULT_RTOL, Job, Options, Runs
 from codegen.solvers.prepared import Array, prepare
 from codegen.solvers.progress import Progress
@@ -84,7 +85,8 @@ def solve(
         p: parameters in declared order, overrides by name, or a scenario's name.
         method: "auto", "taylor", "dop853" or "radau"; with memory, "pece" or "trapezoid".
         rtol: the relative tolerance.
-        atol: the absolute tolerance: one number, or one per state.
+        atol: the absolute tolerance: one number, or one per state. By default it follows the
+            problem's own sizes.
         order: the Caputo order, in place of the spec's: a number, or one per state.
         step: the grid's step, with memory. By default it is halved until the result settles.
         dx0: the initial slopes, read for orders above 1; zero by default.
@@ -107,22 +109,26 @@ def solve(
             and isinstance(atol, float)
             and (single := jobs.single_runs(prepared, method, rtol, atol))
         ):
-            y, steps, rejected, methods, failed = single.run(times, x0, p, progress)
-            if failed is not None:
-                raise failure(prepared, p, failed)
+            y, steps, rejected, methods, outcome = single.run(times, x0, p, progress)
+            if outcome is not None:
+                if outcome["status"] != native.DONE:
+                    raise failure(prepared, p, outcome, method)
+                warn_if_strayed(prepared, outcome["strayed"])
             names, used = prepared.compiled.state_names, jobs.method_names(methods, method)
             return Solution(times, y, names, {}, used, True, steps, rejected)
         options = Options(method, rtol, atol, order, step, dx0, threads, max_step)
         job, batch = jobs.plan(prepared, jobs.TRAJECTORY, times, x0, p, options)
         runs, inaccurate = run_judged(job, progress)
     warn_if_inaccurate(runs.error, inaccurate)
-    return _ensemble(job, runs, batch) if batch else _single(job, runs)
+    solution = _ensemble(job, runs, batch) if batch else _single(job, runs)
+    warn_if_strayed(prepared, runs.outcomes["strayed"])
+    return solution
 
 
 def _single(job: Job, runs: Runs) -> Solution:
     _, _, steps, rejected, _, status, methods, _ = runs.outcomes.item()
-    if status != jobs.DONE:
-        raise failure(job.model, job.p, runs.outcomes[0])
+    if status != native.DONE:
+        raise failure(job.model, job.p, runs.outcomes[0], jobs.METHODS[job.method])
     solution = Solution(
         job.times,
         runs.y[:, 0],

@@ -13,6 +13,7 @@ from codegen.errors import InputError, index_of
 from codegen.solvers import inputs, jobs
 from codegen.solvers.caputo import warn_if_inaccurate
 from codegen.solvers.chunks import Plan, run_here, run_spread
+from codegen.solvers.failures import warn_if_strayed
 from codegen.solvers.jobs import DEFAULT_ATOL, DEFAULT_RTOL, Options
 from codegen.solvers.prepared import Array, Prepared, prepare
 from codegen.solvers.progress import Progress
@@ -86,16 +87,17 @@ def sweep(
 
     statistics, success = np.empty((4, n, count)), np.empty(count, bool)
     error = np.empty(count) if plan.has_memory else None
-    inaccurate, methods = np.empty(count, bool), 0
+    inaccurate, strayed, methods = np.empty(count, bool), np.empty(count, np.int32), 0
     with Progress("sweeping") as progress:
         for chunk in run_spread(plan, executor, progress) if executor else run_here(plan, progress):
             part = slice(chunk.members.start, chunk.members.stop)
             statistics[..., part], success[part] = chunk.statistics, chunk.success
-            inaccurate[part] = chunk.inaccurate
+            inaccurate[part], strayed[part] = chunk.inaccurate, chunk.strayed
             methods |= chunk.methods
             if error is not None:
                 error[part] = chunk.error
     warn_if_inaccurate(error, inaccurate)
+    warn_if_strayed(prepared, strayed)
     minimum, maximum, mean, final = statistics.reshape(4, n, *grid)
     return Sweep(
         {prepared.system.parameter_names[row]: values for row, values in plan.axes.items()},

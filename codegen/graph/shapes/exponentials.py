@@ -163,7 +163,7 @@ class Exponentials:
             return None
         for factor in unpaired:
             if product.powers[factor] < 0:
-                power = product.powers.pop(factor)
+                power = int(product.powers.pop(factor))
                 largest, rest = self._over_largest(factor)
                 product.raise_by(rest, power)
                 total = total.plus(largest, power)
@@ -252,16 +252,15 @@ class Exponentials:
     ) -> Product:
         """The product times the sigmoids and e^total. Note that e^gap s(-gap) is s(gap)."""
         shares = self._shares(total, sigmoids, kinds)
-        for sigmoid, rate, rising in zip(
-            sigmoids, rates, shares or [None] * len(rates), strict=True
-        ):
+        for k, (sigmoid, rate) in enumerate(zip(sigmoids, rates, strict=True)):
             gap = _tidy(self._graph, sigmoid.gap)
             product.raise_by((0.5 * gap).call("tanh"), sigmoid.odd)
-            if rising is None:  # nothing to absorb it, so all go into one exponent
+            if shares is None:  # nothing to absorb it, so all go into one exponent
                 softplus = self._exponent(self._graph.apply("logaddexp", 0, gap))
                 total = total.plus(softplus, -sigmoid.falling)
                 _include_sigmoid(product, gap, Decimal(0), Decimal(0), rate)
             else:
+                rising = shares[k]
                 total = total.plus(sigmoid.gap, -rising)
                 _include_sigmoid(product, gap, rising, sigmoid.falling - rising, rate)
         number = total.polynomial.get(ONE, Decimal(0))

@@ -26,7 +26,7 @@ def is_product(node: Node) -> bool:
 
 def terms_of(node: Node) -> list[Node]:
     """The signed terms of a sum."""
-    terms, stack = [], [(node, False)]
+    terms, stack = list[Node](), [(node, False)]
     while stack:
         part, is_negated = stack.pop()
         if part.op == "neg":

@@ -42,7 +42,7 @@ CG_INLINE double tolerance(const stepper *s, ptrdiff_t i)
 {
     const cg_worker *worker = s->run->worker;
     const double rtol = cg_max(worker->job->rtol, TIGHTEST_RTOL);
-    const double atol = i < worker->n ? worker->job->atol[i] : rtol; /* tangents have length 1 */
+    const double atol = i < worker->n ? s->run->atol[i] : rtol; /* tangents have length 1 */
     return atol + rtol * cg_max(fabs(s->run->x[i]), fabs(s->end[i]));
 }
 
@@ -107,6 +107,8 @@ static void accept(const stepper *s, double end)
         cg_renormalise(run, step.start >= run->worker->job->transient);
         restarted = 1;
     }
+    if (run->steps >= run->next_tending)
+        restarted |= cg_tend(run, fabs(end - step.start));
     if (restarted)
         cg_slopes(run, run->t, run->x, s->slopes);
     else
@@ -127,18 +129,21 @@ void cg_dop853(cg_run *run)
     const stepper s = {
         run, size, cursor, cursor + 16 * size, cursor + 17 * size, cursor + 18 * size};
     const double cycles = 16 * (double)(worker->flow->rhs->cost + 10 * size);
+    cg_tend(run, run->h);
     cg_slopes(run, run->t, run->x, s.slopes);
     run->h = cg_first_step(run, s.slopes, 7, s.stage);
+    if (cg_tend(run, run->h))
+        cg_slopes(run, run->t, run->x, s.slopes);
 
-    for (double growth = 6; run->status == CG_RUNNING && run->method == CG_DOP853;) {
+    for (double growth = 6; cg_goes_on(run, CG_DOP853);) {
         if (!cg_all_finite(s.slopes, size)) {
-            run->status = CG_NOT_FINITE;
+            run->status = cg_pass_undefined(run) ? run->status : CG_NOT_FINITE;
             break;
         }
         const double end = cg_step_end(run, run->h), h = end - run->t;
         take_stages(&s, 1, END_STAGE, end);
         double error = step_error(&s, h);
-        if (error <= 1 && cg_needs_polynomial(run, end))
+        if (error <= 1 && cg_needs_polynomial(run, end, s.end))
             error = cg_worse(error, interpolate(&s, end));
         const double factor = cg_max(0.8 / sqrt(sqrt(sqrt(error))), 0.25);
         const double planned = end == run->stop && error <= 1 ? run->h : 0;
@@ -148,6 +153,8 @@ void cg_dop853(cg_run *run)
             accept(&s, end);
         else if (!cg_reject(run, h))
             cg_give_up(run, fabs(h), isnan(error));
+        else if (cg_tend(run, run->h))
+            cg_slopes(run, run->t, run->x, s.slopes);
         if (cg_poll(worker, run, cycles))
             run->status = CG_CANCELLED;
     }

@@ -116,8 +116,9 @@ void cg_record_final_events(cg_run *run)
 /* With a `nudge`, the inputs move by about that share, each differently. */
 static void sample(const search *s, double t, double nudge, double *values)
 {
-    for (ptrdiff_t i = 0; i < s->run->worker->n; i++)
-        s->x[i] = cg_interpolate(s->step, i, t) * (1 + nudge * (double)(i * i % 7 + i % 3 + 2));
+    cg_state_at(s->run, s->step, t, s->x, NULL);
+    for (ptrdiff_t i = 0; nudge && i < s->run->worker->n; i++)
+        s->x[i] *= 1 + nudge * (double)(i * i % 7 + i % 3 + 2);
     cg_evaluate(s->run, s->run->worker->flow->guards, t * (1 - nudge), s->x, values);
 }
 

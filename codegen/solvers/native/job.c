@@ -77,7 +77,7 @@ void cg_poll_now(cg_worker *worker, const cg_run *run)
     worker->last_report = now;
     double done = (double)__atomic_load_n(&job->finished, __ATOMIC_RELAXED);
     if (run)
-        done += (run->t - job->times[0]) / (worker->end - job->times[0]);
+        done += (run->origin + run->t - job->times[0]) / (worker->end - job->times[0]);
     const unsigned ours = set_arithmetic(worker->usual_arithmetic, 0);
     if (job->report(job->context, done / (double)job->members))
         __atomic_store_n(&job->cancelled, 1, __ATOMIC_RELAXED);
@@ -103,8 +103,9 @@ void cg_record_event(cg_run *run, ptrdiff_t event, double direction, double t, c
         row[0] = (double)run->member;
         row[1] = (double)event;
         row[2] = direction * run->worker->direction;
-        row[3] = t;
-        cg_copy(row + 4, x, run->worker->n);
+        row[3] = run->origin + t;
+        for (ptrdiff_t i = 0; i < run->worker->n; i++)
+            row[4 + i] = cg_unlifted(x[i], run->lift[i]);
     } else {
         run->status = CG_NO_MEMORY;
     }
@@ -126,21 +127,31 @@ static int open_worker(cg_worker *worker, int runs)
     worker->until_poll = CYCLES_BETWEEN_POLLS;
 
     const ptrdiff_t work = flow->rhs->work + flow->jacobian->work + flow->guards->work +
+                           flow->hazards->work + flow->noise->work +
                            model->members[CG_RHS].kernel->work +
                            model->members[CG_SPARSE_JACOBIAN].kernel->work;
-    const ptrdiff_t each = worker->size + worker->parameters + flow->events + 3 * n;
-    double *cursor = cg_scratch(worker, CG_FOR_RUNS, (size_t)(work + runs * each));
+    const ptrdiff_t each = worker->size + worker->parameters + flow->events + 10 * n;
+    const ptrdiff_t vectors = CG_VECTORS * n, samples = CG_SAMPLES * flow->hazards->values;
+    const ptrdiff_t parts = 5 * vectors + worker->nonzeros + samples;
+    double *cursor = cg_scratch(worker, CG_FOR_RUNS, (size_t)(work + parts + runs * each));
     if (!cursor)
         return -1;
     worker->work = cg_take(&cursor, work);
+    worker->for_tolerances = cg_take(&cursor, vectors + worker->nonzeros);
+    worker->for_hazards = cg_take(&cursor, vectors + samples);
+    worker->for_lifts = cg_take(&cursor, vectors);
+    worker->for_limits = cg_take(&cursor, vectors);
+    worker->for_singular = cg_take(&cursor, vectors);
     for (cg_run *run = worker->runs; run < worker->runs + runs; run++) {
         run->worker = worker;
         run->x = cg_take(&cursor, worker->size);
         run->p = cg_take(&cursor, worker->parameters);
         run->event_signs = cg_take(&cursor, flow->events);
-        run->low = cg_take(&cursor, n);
-        run->high = cg_take(&cursor, n);
-        run->integral = cg_take(&cursor, n);
+        double **const by_state[] = {&run->low,    &run->high,   &run->integral, &run->atol,
+                                     &run->peak,   &run->seed,   &run->lift,     &run->is_refused,
+                                     &run->lowest, &run->highest};
+        for (size_t k = 0; k < sizeof by_state / sizeof *by_state; k++)
+            *by_state[k] = cg_take(&cursor, n);
     }
     return 0;
 }
@@ -160,7 +171,10 @@ static void wait_for_helpers(cg_worker *worker)
 static void *work_on(void *argument)
 {
     cg_job *job = argument;
-    cg_worker worker = {.job = job, .reports = is_calling_thread};
+    cg_worker worker;
+    memset(&worker, 0, offsetof(cg_worker, runs)); /* each run is set up when it is claimed */
+    worker.job = job;
+    worker.reports = is_calling_thread;
     const cg_flow *flow = &job->model->flow;
     const int in_lanes = job->in_lanes && job->method <= CG_TAYLOR && flow->wide.expand;
     if (!worker.reports)

@@ -18,6 +18,8 @@ typedef enum {
     CG_NEWTON_FAILED,
     CG_NO_MEMORY,
     CG_CANCELLED,
+    CG_POLE,
+    CG_UNSTABLE, /* found by comparing runs, in Python */
 } cg_status;
 
 typedef enum { CG_TRAJECTORY, CG_SUMMARY, CG_EXPONENTS } cg_purpose;
@@ -31,7 +33,7 @@ typedef struct {
     int64_t steps, rejected;
     int32_t state, status;
     int32_t methods; /* a bit for each that took a step */
-    int32_t unused;
+    int32_t strayed; /* 1 + the first state that its equation took out of its bounds; or 0 */
 } cg_outcome;
 
 /* A vector per member, `step` doubles apart: 0 if all share one. */
@@ -52,6 +54,10 @@ typedef struct {
     ptrdiff_t outputs;
     double rtol;
     const double *atol;
+    int adapts;           /* no atol was given, so each member finds its own: see tolerances.c */
+    int lifts;            /* no number in the equations is so small that lifts.c could disturb it */
+    const char *declared; /* by state: its lower bound is the spec's, and not a presumption */
+    int64_t most_steps;   /* or 0 */
     double max_step;
     double transient; /* the time from which a summary or the exponents count */
     double step;      /* of a Caputo grid */

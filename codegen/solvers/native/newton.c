@@ -19,6 +19,19 @@ int cg_open_newton(cg_newton *newton, cg_run *run, const double *gains)
     return 0;
 }
 
+/* Unless a tolerance was given: what the rounding of a rate's terms does to the state. */
+static double noise_in(const cg_newton *newton, const cg_run *run, const double *x, ptrdiff_t i)
+{
+    const cg_model *model = run->worker->job->model;
+    double terms = 0, decay = newton->diagonal[i];
+    for (ptrdiff_t k = model->indptr[i]; k < model->indptr[i + 1]; k++) {
+        const double slope = isfinite(newton->jacobian[k]) ? fabs(newton->jacobian[k]) : 0;
+        terms += slope * fabs(x[model->indices[k]]);
+        decay += model->indices[k] == i ? slope : 0;
+    }
+    return run->worker->job->adapts ? TOLERANCE * (terms / decay + run->peak[i]) : 0;
+}
+
 int cg_solve_implicit(cg_newton *newton, cg_run *run, double t, const double *known, double *x,
                       double *f)
 {
@@ -47,13 +60,15 @@ int cg_solve_implicit(cg_newton *newton, cg_run *run, double t, const double *kn
         int converged = 1;
         for (ptrdiff_t i = 0; i < n; i++) {
             const double size = fabs(x[i]) + fabs(known[i]) + fabs(run->x[i]);
-            const double slack = iteration > 8 ? run->worker->job->atol[i] : 0;
+            const double slack = iteration > 8 ? run->atol[i] + noise_in(newton, run, x, i) : 0;
             converged &= fabs(newton->change[i]) <= TOLERANCE * size + slack + DBL_MIN;
             /* Evaluating f again would multiply the last error by the stiffness. */
             f[i] = ((x[i] - known[i]) + newton->change[i]) * newton->diagonal[i];
             newton->back[i] = x[i];
             x[i] += newton->change[i];
         }
+        for (ptrdiff_t i = 0; converged && i < n; i++)
+            run->peak[i] = cg_max(fabs(x[i]), run->peak[i]);
         if (converged)
             return 0;
     }

@@ -1,9 +1,15 @@
-/* Radau IIA of order 5, after Hairer and Wanner, Solving Ordinary Differential Equations II. */
+/* Radau IIA of order 5, after Hairer and Wanner, Solving Ordinary Differential Equations II.
+
+   Its unknowns are the states, or for a dying state its logarithm: see logarithms.h. */
+#include "logarithms.h"
 #include "matrix.h"
 
 #define ROOT6 2.449489742783178
 #define MOST_ITERATIONS 7
 #define TIGHTEST_RTOL 1e-14
+#define STAGNATION 0.1 /* tolerances; a change that stops shrinking below this is rounding */
+#define SETTLED (4 * DBL_EPSILON) /* of its terms: a rate below this is only their rounding */
+#define HIGHEST_UNSEEN_PEAK 0.5   /* of a logarithm, above both ends of a step */
 #define EXPLICIT_REACH 2 /* step times spectral radius, below which no implicit method is needed */
 
 static const double NODES[3] = {(4 - ROOT6) / 10, (4 + ROOT6) / 10, 1};
@@ -42,6 +48,10 @@ typedef struct {
     double *polynomial; /* of the last accepted step */
     double *jacobian, *real, *stage;
     cg_complex *complex;
+    logarithms logs;
+    double *start;             /* the unknowns at the step's start */
+    double *rounding;          /* of each rate */
+    int is_settled;            /* every state's rate is below that */
     double last_h, last_error; /* 0 if there is no last step to build on */
     double factored_h;
     double rate; /* at which Newton's iteration last converged */
@@ -55,27 +65,77 @@ CG_INLINE double mix(const double *row, const double *stages, ptrdiff_t n)
 
 static void refresh_jacobian(stepper *s)
 {
-    cg_evaluate(s->run, s->run->worker->flow->jacobian, s->run->t, s->run->x, s->jacobian);
+    cg_run *run = s->run;
+    const cg_model *model = run->worker->job->model;
+    cg_evaluate(run, run->worker->flow->jacobian, run->t, run->x, s->jacobian);
+    for (ptrdiff_t i = 0; i < s->n; i++) {
+        double terms = 0;
+        for (ptrdiff_t k = model->indptr[i]; k < model->indptr[i + 1]; k++)
+            terms += fabs(s->jacobian[k] * run->x[model->indices[k]]);
+        s->rounding[i] = terms < INFINITY && !s->logs.signs[i] ? SETTLED * terms : 0;
+    }
+    if (s->logs.count)
+        transform_jacobian(&s->logs, run, s->slope, s->jacobian);
     s->jacobian_is_fresh = 1;
     s->factored_h = 0;
 }
 
+/* At an equilibrium the rates are rounding errors, which a conserved total would add up over
+   steps of any length. So once all are, they count as 0. */
+static int drop_rounding(const stepper *s, double *f)
+{
+    for (ptrdiff_t i = 0; i < s->n; i++)
+        if (!(fabs(f[i]) <= s->rounding[i]) && !s->logs.signs[i])
+            return 0;
+    for (ptrdiff_t i = 0; i < s->n; i++)
+        f[i] = s->logs.signs[i] ? f[i] : 0;
+    return 1;
+}
+
+/* The unknowns' rates. `unknowns` become the states. */
+static void rates_at(const stepper *s, double t, double *unknowns, double *f)
+{
+    if (s->logs.count)
+        cg_from_logarithms(s->run, s->logs.signs, unknowns, NULL);
+    cg_slopes(s->run, t, unknowns, f);
+    if (s->logs.count)
+        divide_rates(&s->logs, s->n, unknowns, f);
+    if (s->is_settled)
+        drop_rounding(s, f);
+}
+
+static void start_step(stepper *s)
+{
+    cg_run *run = s->run;
+    cg_slopes(run, run->t, run->x, s->slope);
+    cg_copy(s->start, run->x, s->n);
+    if (s->logs.count) {
+        divide_rates(&s->logs, s->n, run->x, s->slope);
+        take_logarithms(&s->logs, run, s->start);
+    }
+    s->is_settled = s->last_h && drop_rounding(s, s->slope);
+}
+
 static void restart(stepper *s)
 {
-    cg_slopes(s->run, s->run->t, s->run->x, s->slope);
-    refresh_jacobian(s);
     s->last_h = s->last_error = 0;
     s->rate = 1;
+    start_step(s);
+    refresh_jacobian(s);
 }
 
 static int factor(stepper *s, double h)
 {
     if (fabs(h - s->factored_h) <= 1e-6 * fabs(h))
         return 0;
-    const double real = REAL_EIGENVALUE / h;
-    const cg_complex complex = {COMPLEX_EIGENVALUE.re / h, COMPLEX_EIGENVALUE.im / h};
-    const int singular = cg_factor_real(s->matrix, s->jacobian, &real, 0) ||
-                         cg_factor_complex(s->matrix, s->jacobian, &complex, 0);
+    const ptrdiff_t apart = s->logs.count > 0;
+    for (ptrdiff_t i = 0; i < (apart ? s->n : 1); i++) {
+        const double shift = apart ? s->logs.shifts[i] : 0;
+        s->real[i] = REAL_EIGENVALUE / h + shift;
+        s->complex[i] = (cg_complex){COMPLEX_EIGENVALUE.re / h + shift, COMPLEX_EIGENVALUE.im / h};
+    }
+    const int singular = cg_factor_real(s->matrix, s->jacobian, s->real, apart) ||
+                         cg_factor_complex(s->matrix, s->jacobian, s->complex, apart);
     s->factored_h = singular ? 0 : h;
     return -singular;
 }
@@ -95,8 +155,8 @@ static double iterate(stepper *s, double end)
     const double h = end - run->t, over_h = 1 / h;
     for (int j = 0; j < 3; j++) {
         for (ptrdiff_t i = 0; i < n; i++)
-            s->stage[i] = run->x[i] + s->z[j * n + i];
-        cg_slopes(run, j == 2 ? end : run->t + NODES[j] * h, s->stage, s->f + j * n);
+            s->stage[i] = s->start[i] + s->z[j * n + i];
+        rates_at(s, j == 2 ? end : run->t + NODES[j] * h, s->stage, s->f + j * n);
     }
     const cg_complex mu = {COMPLEX_EIGENVALUE.re * over_h, COMPLEX_EIGENVALUE.im * over_h};
     for (ptrdiff_t i = 0; i < n; i++) {
@@ -117,8 +177,9 @@ static double iterate(stepper *s, double end)
             s->z[j * n + i] += dz;
             size += fabs(dz);
         }
-        const double scale = cg_max(fabs(run->x[i]), fabs(run->x[i] + s->z[2 * n + i]));
-        s->weights[i] = 1 / (run->worker->job->atol[i] + s->rtol * scale);
+        const double scale = cg_max(fabs(s->start[i]), fabs(s->start[i] + s->z[2 * n + i]));
+        s->weights[i] = 1 / (s->logs.signs[i] ? tolerance_of_logarithm(run, i, s->rtol, scale)
+                                              : run->atol[i] + s->rtol * scale);
         change = cg_max(size * s->weights[i], change);
         total += size;
     }
@@ -130,7 +191,9 @@ static int converge(stepper *s, double end)
     const double ratio = s->last_h ? (end - s->run->t) / s->last_h : 0;
     for (int j = 0; j < 3; j++)
         for (ptrdiff_t i = 0; i < s->n; i++)
-            s->z[j * s->n + i] = ratio ? last_cubic(s, i, 1 + NODES[j] * ratio) : 0;
+            s->z[j * s->n + i] = ratio && (!s->is_settled || s->logs.signs[i])
+                                     ? last_cubic(s, i, 1 + NODES[j] * ratio)
+                                     : 0;
     /* The first iteration is judged by the last step's rate, trusted less each time. */
     s->rate = cg_min(cg_max(3 * s->rate, 1e-6), 0.9);
     double previous = 0;
@@ -143,7 +206,7 @@ static int converge(stepper *s, double end)
         if (previous)
             s->rate = change / previous;
         if (s->rate >= 1)
-            return change <= s->newton_tolerance; /* it is down to rounding, or it diverges */
+            return change <= STAGNATION;
         if (s->rate * change <= (1 - s->rate) * s->newton_tolerance)
             return 1;
         previous = change;
@@ -170,8 +233,8 @@ static double step_error(const stepper *s, double h, int doubtful)
     if (error <= 1 || !doubtful)
         return error;
     for (ptrdiff_t i = 0; i < s->n; i++)
-        s->stage[i] = s->run->x[i] + s->real[i];
-    cg_slopes(s->run, s->run->t, s->stage, s->f);
+        s->stage[i] = s->start[i] + s->real[i];
+    rates_at(s, s->run->t, s->stage, s->f);
     return cg_min(filtered_error(s, s->f, h), error);
 }
 
@@ -192,28 +255,49 @@ static double interior_error(const stepper *s, double h)
     return error * largest_nodal_product / fabs(nodal_product);
 }
 
+/* A logarithm that rises and falls again within a step is a pulse that no stage may have seen. */
+static int hides_a_peak(const stepper *s)
+{
+    for (ptrdiff_t i = 0; s->logs.count && i < s->n; i++) {
+        const double *z = s->z + i;
+        if (s->logs.signs[i] &&
+            cg_max(z[0], z[s->n]) > cg_max(z[2 * s->n], 0) + HIGHEST_UNSEEN_PEAK)
+            return 1;
+    }
+    return 0;
+}
+
 static void accept(stepper *s, double end, double error)
 {
     cg_run *run = s->run;
     const ptrdiff_t n = s->n;
     const double h = end - run->t;
     for (ptrdiff_t i = 0; i < n; i++) {
-        s->polynomial[i] = run->x[i];
+        s->polynomial[i] = s->start[i];
         for (int k = 0; k < 3; k++)
             s->polynomial[(k + 1) * n + i] = mix(TO_POWERS[k], s->z + i, n);
-        run->x[i] += s->z[2 * n + i];
+        run->x[i] = s->start[i] + s->z[2 * n + i];
     }
-    const cg_step step = {run->t, end, 1 / h, 3, s->polynomial, n, 1};
+    const double *signs = s->logs.count ? s->logs.signs : NULL;
+    const cg_step step = {run->t, end, 1 / h, 3, s->polynomial, n, 1, signs};
+    if (signs)
+        cg_from_logarithms(run, signs, run->x, run->lift);
     run->steps++;
     const int restarted = cg_accept(run, &step);
     cg_summarise(run, &step);
     s->last_h = h;
     s->last_error = cg_max(error, 1e-2);
     s->jacobian_is_fresh = 0;
-    if (restarted)
+    const int is_due = run->steps >= run->next_tending;
+    if (is_due || (signs && has_deep_logarithm(&s->logs, run)))
+        cg_tend(run, fabs(h));
+    const int is_switched = restarted && is_due;
+    if ((run->worker->job->adapts &&
+         choose_logarithms(&s->logs, run, is_switched ? NULL : &step)) ||
+        restarted)
         restart(s);
     else
-        cg_slopes(run, run->t, run->x, s->slope);
+        start_step(s);
     if (run->status == CG_RUNNING && run->steps >= run->next_check)
         cg_review(run, run->h, EXPLICIT_REACH);
 }
@@ -235,15 +319,17 @@ static int attempt(stepper *s, int after_rejection)
     cg_run *run = s->run;
     const double end = cg_step_end(run, run->h), h = end - run->t;
     double error = NAN;
-    if (factor(s, h) == 0 && converge(s, end))
+    if (factor(s, h) == 0 && converge(s, end) && !hides_a_peak(s))
         error = step_error(s, h, after_rejection || !s->last_h);
-    if (error <= 1 && cg_needs_polynomial(run, end))
+    if (error <= 1 && cg_needs_polynomial(run, end, NULL))
         error = cg_max(interior_error(s, h), error);
     const double change = isnan(error) ? 0.5 : step_factor(s, h, error);
     if (!(error <= 1)) {
         run->h = fabs(h) * change;
         if (!cg_reject(run, h))
             cg_give_up(run, fabs(h), s->met_nan);
+        else if (cg_tend(run, run->h) && choose_logarithms(&s->logs, run, NULL))
+            restart(s);
         if (!s->jacobian_is_fresh)
             refresh_jacobian(s);
         return 0;
@@ -263,7 +349,7 @@ void cg_radau(cg_run *run)
     cg_worker *worker = run->worker;
     const ptrdiff_t n = worker->n;
     stepper s = {run, cg_matrix_of(worker), n, cg_max(worker->job->rtol, TIGHTEST_RTOL)};
-    double *cursor = cg_scratch(worker, CG_FOR_RADAU, (size_t)(16 * n + worker->nonzeros));
+    double *cursor = cg_scratch(worker, CG_FOR_RADAU, (size_t)(20 * n + worker->nonzeros));
     if (!cursor || !s.matrix) {
         run->status = CG_NO_MEMORY;
         return;
@@ -277,16 +363,26 @@ void cg_radau(cg_run *run)
     s.real = cg_take(&cursor, n);
     s.stage = cg_take(&cursor, n);
     s.complex = (cg_complex *)cg_take(&cursor, 2 * n);
+    s.start = cg_take(&cursor, n);
+    s.rounding = cg_take(&cursor, n);
+    s.logs = (logarithms){cg_take(&cursor, n)};
+    s.logs.shifts = cg_take(&cursor, n);
     s.jacobian = cursor;
-    restart(&s);
-    if (run->h == 0)
+    memset(s.logs.signs, 0, (size_t)n * sizeof(double));
+    cg_tend(run, run->h);
+    if (run->h == 0) {
+        cg_slopes(run, run->t, run->x, s.slope);
         run->h = cg_first_step(run, s.slope, 3, s.f);
+        cg_tend(run, run->h);
+    }
+    choose_logarithms(&s.logs, run, NULL);
+    restart(&s);
     const double cycles = 1000 + 10 * ((double)worker->flow->rhs->cost + s.matrix->cycles);
-    for (int accepted = 1; run->status == CG_RUNNING && run->method == CG_RADAU;) {
-        if (!cg_all_finite(s.slope, n))
-            run->status = CG_NOT_FINITE;
-        else
+    for (int accepted = 1; cg_goes_on(run, CG_RADAU);) {
+        if (cg_all_finite(s.slope, n))
             accepted = attempt(&s, !accepted);
+        else if (!cg_pass_undefined(run))
+            run->status = CG_NOT_FINITE;
         if (cg_poll(worker, run, cycles))
             run->status = CG_CANCELLED;
     }

@@ -10,6 +10,9 @@
 
 #define CG_MOST_RUNS (8 * CG_TAYLOR_GROUPS)
 
+#define CG_VECTORS 5
+#define CG_SAMPLES 5
+
 typedef struct cg_worker cg_worker;
 
 typedef struct {
@@ -19,16 +22,35 @@ typedef struct {
     cg_method method; /* a stepper returns when this is no longer its own */
     int methods;
     int taylor_failed;
-    double t, h; /* h is a size to try next, or 0 */
-    double stop; /* a time that a step must end on: the transient's end, then the last */
+    int interrupted; /* or when this is set: time or the state has changed under it */
+    double t, h;     /* h is a size to try next, or 0 */
+    double stop;     /* a time that a step must end on: the transient's end, then the last */
+    double origin;   /* not 0 within an instant, whose time counts from here: see singular.c */
     double *x, *p;
     double *event_signs;
     double *low, *high, *integral;
     ptrdiff_t next_output;
     int64_t steps, rejected;
-    int64_t next_check, check_interval, window_steps;
-    double window_start;
+    int64_t next_check, check_interval, checked_steps, window_steps;
+    double checked_time, window_start, widest_window;
     int idle_switches; /* in a row, with no time gained between them */
+
+    /* tolerances.c */
+    double *atol, *peak;
+    double *seed; /* a size to go by until the state has arrived, and negative from then on */
+    int64_t next_tending, tending_interval;
+
+    /* lifts.c: a state's true value is x / 2^lift */
+    double *lift, *is_refused;
+    int may_lift, lifted;
+
+    /* hazards.c: a bound is infinite once the state has truly left it */
+    double *lowest, *highest;
+    int watches_poles, strayed;
+
+    /* singular.c */
+    int takes_limits;
+    int64_t instant_steps;
 } cg_run;
 
 /* Scratch that a part of the solver gets on first use and keeps for the thread's later members. */
@@ -57,13 +79,16 @@ struct cg_worker {
     ptrdiff_t nonzeros;
     double direction, end;
     double *work; /* for the model's kernels */
-    cg_run runs[CG_MOST_RUNS];
+    /* Scratch of the parts that any step may call, each CG_VECTORS vectors of the states long. Two
+       have more: the Jacobian's values, and CG_SAMPLES sets of the hazards'. */
+    double *for_tolerances, *for_lifts, *for_hazards, *for_limits, *for_singular;
     void *scratch[CG_SCRATCH_USES], *allocations[CG_SCRATCH_USES];
     size_t scratch_sizes[CG_SCRATCH_USES];
     unsigned usual_arithmetic; /* the thread's floating-point setting outside the solvers */
     int reports;               /* this is the calling thread */
     double until_poll;         /* cycles of work, roughly */
     double last_report;        /* seconds */
+    cg_run runs[CG_MOST_RUNS]; /* stays last */
 };
 
 /* The solution over one step: a polynomial in (t - start) * scale. */
@@ -72,6 +97,7 @@ typedef struct {
     int degree;
     const double *coefficients;
     ptrdiff_t order_stride, state_stride;
+    const double *signs; /* not 0 for a state whose polynomial is of its logarithm; or NULL */
 } cg_step;
 
 /* Zeroed on first use, and aligned for any vector. Growing it loses what it held. */
@@ -83,12 +109,18 @@ int cg_claim(cg_worker *worker, cg_run *run);
 /* Carry a run to its end, with whatever methods that takes, and record its outcome. */
 void cg_complete(cg_run *run);
 
-/* Whether a step to `end` needs its polynomial. */
-int cg_needs_polynomial(const cg_run *run, double end);
+/* Whether a step to `end` needs its polynomial. `x` is the state there, or NULL. */
+int cg_needs_polynomial(const cg_run *run, double end, const double *x);
 
-/* Move the run over a step; `run->x` holds the state at its end. A switch or an event ends the
-   step early, and 1 is then returned: the equations and the state have changed. */
+/* Move the run over a step; `run->x` holds the state at its end. A switch, an event or a hazard
+   ends the step early, and 1 is then returned: the equations or the state have changed. */
 int cg_accept(cg_run *run, const cg_step *step);
+
+/* The state within a step, as the kernels take it. `lift` is written if the step has logarithms. */
+void cg_state_at(cg_run *run, const cg_step *step, double t, double *x, double *lift);
+
+/* The run has come to `run->t` without a step. */
+void cg_arrive(cg_run *run);
 
 /* Add the part of a step that was accepted to the summary. The polynomial must be compact. */
 void cg_summarise(cg_run *run, const cg_step *step);
@@ -102,6 +134,31 @@ void cg_give_up(cg_run *run, double h, int met_nan);
 double cg_first_step(cg_run *run, const double *slope, int order, double *spare);
 void cg_poll_now(cg_worker *worker, const cg_run *run);
 void cg_record_event(cg_run *run, ptrdiff_t event, double direction, double t, const double *x);
+
+/* tolerances.c. `cg_tend` returns whether `run->x` has changed. */
+void cg_start_tolerances(cg_run *run);
+int cg_tend(cg_run *run, double h);
+
+/* lifts.c */
+void cg_start_lifts(cg_run *run);
+int cg_relift(cg_run *run, double h);
+void cg_abandon_the_lifted(cg_run *run);
+int64_t cg_steps_until_relift(const cg_run *run);
+void cg_from_logarithms(cg_run *run, const double *signs, double *x, double *lift);
+
+/* hazards.c */
+void cg_start_hazards(cg_run *run);
+double cg_before_pulses(cg_run *run, const cg_step *step);
+int cg_keep_within_reach(cg_run *run, const cg_step *step, int at_a_switch);
+int cg_is_outside(const cg_run *run, const double *x);
+double cg_reported(const cg_run *run, ptrdiff_t state, double value);
+
+/* singular.c. Those with a result return whether the run can go on. */
+void cg_take_limits(cg_run *run, double t, const double *x, double *f);
+int cg_pass_undefined(cg_run *run);
+int cg_extinguish(cg_run *run);
+int cg_enter_instant(cg_run *run);
+void cg_leave_instant(cg_run *run);
 
 /* guards.c */
 void cg_set_modes(cg_run *run);
@@ -147,6 +204,27 @@ CG_INLINE int cg_all_finite(const double *values, ptrdiff_t count)
     return zero == 0;
 }
 
+/* Room is left below it for Taylor coefficients. jobs.py has the same number. */
+#define CG_SMALLEST_ATOL 1e-280
+
+#define CG_LOW 0.01 /* of its peak: a state below it may be followed by its logarithm */
+
+/* It does not change its sign. */
+CG_INLINE int cg_is_population(const cg_run *run, ptrdiff_t state)
+{
+    return run->lowest[state] == 0 || run->worker->flow->keeps_zero[state];
+}
+
+CG_INLINE int cg_goes_on(const cg_run *run, cg_method method)
+{
+    return run->status == CG_RUNNING && run->method == method && !run->interrupted;
+}
+
+CG_INLINE double cg_unlifted(double value, double lift)
+{
+    return lift ? ldexp(value, (int)-cg_min(lift, 4 * DBL_MAX_EXP)) : value;
+}
+
 #define CG_RELATIVE_STEP_FLOOR (8 * DBL_EPSILON)
 #define CG_ABSOLUTE_STEP_FLOOR 1e-300
 
@@ -181,7 +259,7 @@ CG_INLINE int cg_poll(cg_worker *worker, const cg_run *run, double cycles)
 CG_INLINE void cg_evaluate(const cg_run *run, const cg_kernel *kernel, double t, const double *x,
                            double *out)
 {
-    kernel->point(t, x, run->p, NULL, out, run->worker->work);
+    kernel->point(run->origin + t, x, run->p, NULL, out, run->worker->work);
 }
 
 CG_INLINE void cg_slopes(cg_run *run, double t, const double *x, double *f)
@@ -191,6 +269,8 @@ CG_INLINE void cg_slopes(cg_run *run, double t, const double *x, double *f)
     /* A stage may lie beyond a switch, where the held branch of sqrt(Max(0, x)) has no value. */
     if (worker->flow->switches && !cg_all_finite(f, worker->n))
         cg_evaluate(run, worker->job->model->members[CG_RHS].kernel, t, x, f);
+    if (run->takes_limits && !cg_all_finite(f, worker->n))
+        cg_take_limits(run, t, x, f);
     if (worker->size > worker->n)
         cg_tangent_slopes(run, t, x, f);
 }

@@ -62,18 +62,17 @@ static double guard_rate(const cg_run *run, const double *p, ptrdiff_t k, double
 {
     const cg_worker *worker = run->worker;
     const cg_kernel *guards = worker->flow->guards;
-    double size = 0, speed = 0;
+    double small = dt ? run->h : INFINITY;
     for (ptrdiff_t i = 0; i < worker->n; i++) {
-        size =
-            cg_max(size, fabs(run->x[i]) + worker->job->atol[i] / cg_max(worker->job->rtol, 1e-16));
-        speed = cg_max(speed, fabs(dx[i]));
+        const double size = run->peak[i] + run->atol[i] / cg_max(worker->job->rtol, DBL_EPSILON);
+        small = cg_min(cg_max(size, fabs(run->x[i])) / fabs(dx[i]), small);
     }
-    const double small = 1e-6 * cg_min(size / speed, dt ? run->h : INFINITY);
+    small *= 1e-6; /* of each state's own size: near the cube root of rounding */
     for (int side = 0; side < 2; side++) {
         const double shift = side ? small : -small;
         for (ptrdiff_t i = 0; i < worker->n; i++)
             x[i] = run->x[i] + shift * dx[i];
-        guards->point(run->t + shift * dt, x, p, NULL, values + side * guards->values,
+        guards->point(run->origin + run->t + shift * dt, x, p, NULL, values + side * guards->values,
                       worker->work);
     }
     return (values[guards->values + k] - values[k]) / (2 * small);

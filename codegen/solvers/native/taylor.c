@@ -24,9 +24,11 @@ typedef struct {
     real steps, check; /* the count, and where it is next reviewed */
     flags rejected, attended;
     real *x, *slopes, *p, *frame, *series, *low, *high, *integral;
-    cg_run *runs[LANES]; /* NULL where a lane is idle */
-    real busy;           /* 1 where it is not */
-    int changed;         /* the parameters or modes of a lane */
+    real *atol, *lowest, *highest, *unlift; /* the run's; the last is 1 / 2^lift */
+    real watchful, lifted; /* 1 where each step is looked at, or a state is lifted */
+    cg_run *runs[LANES];   /* NULL where a lane is idle */
+    real busy;             /* 1 where it is not */
+    int changed;           /* the parameters or modes of a lane */
 } group;
 
 typedef struct {
@@ -54,7 +56,7 @@ static int open_stepper(stepper *s, cg_worker *worker)
     const ptrdiff_t n = worker->n;
     *s = (stepper){worker, kernel, n, GROUPS * kernel->slots, order_for(worker->job, n)};
     s->rtol = cg_max(worker->job->rtol, TIGHTEST_RTOL);
-    const ptrdiff_t own = 4 * n + worker->parameters, series = (s->order + 1) * s->row;
+    const ptrdiff_t own = 8 * n + worker->parameters, series = (s->order + 1) * s->row;
     const size_t reals = (size_t)(series + GROUPS * (n + kernel->frame + own));
     real *block = cg_scratch(worker, LANES == 1 ? CG_FOR_SINGLE : CG_FOR_LANES, reals * LANES);
     for (int g = 0; block && g < GROUPS; g++) {
@@ -66,7 +68,11 @@ static int open_stepper(stepper *s, cg_worker *worker)
         lanes->high = lanes->low + n;
         lanes->integral = lanes->high + n;
         lanes->slopes = lanes->integral + n;
-        lanes->p = lanes->slopes + n;
+        lanes->atol = lanes->slopes + n;
+        lanes->lowest = lanes->atol + n;
+        lanes->highest = lanes->lowest + n;
+        lanes->unlift = lanes->highest + n;
+        lanes->p = lanes->unlift + n;
     }
     return block ? 0 : -1;
 }
@@ -78,11 +84,21 @@ static void follow(stepper *s, group *lanes, int lane, int restarted)
     LANE(lanes->end, lane) = run->t;
     LANE(lanes->stop, lane) = run->stop;
     LANE(lanes->due, lane) = s->worker->job->times[run->next_output];
-    LANE(lanes->check, lane) = (double)run->next_check;
+    LANE(lanes->check, lane) = cg_min((double)run->next_check, (double)run->next_tending);
+    LANE(lanes->watchful, lane) =
+        s->worker->guards || s->worker->flow->sensors || run->watches_poles;
+    for (ptrdiff_t i = 0; i < s->n; i++) {
+        LANE(lanes->atol[i], lane) = run->atol[i];
+        LANE(lanes->lowest[i], lane) = run->lowest[i];
+        LANE(lanes->highest[i], lane) = run->highest[i];
+    }
     if (!restarted)
         return;
-    for (ptrdiff_t i = 0; i < s->n; i++)
+    LANE(lanes->lifted, lane) = run->lifted;
+    for (ptrdiff_t i = 0; i < s->n; i++) {
         LANE(lanes->x[i], lane) = run->x[i];
+        LANE(lanes->unlift[i], lane) = cg_unlifted(1, run->lift[i]);
+    }
     for (ptrdiff_t k = 0; k < s->worker->parameters; k++)
         LANE(lanes->p[k], lane) = run->p[k];
     lanes->changed = s->restart = 1;
@@ -100,6 +116,7 @@ static void load(stepper *s, group *lanes, int lane, cg_run *run)
         LANE(lanes->high[i], lane) = run->high[i];
         LANE(lanes->integral[i], lane) = run->integral[i];
     }
+    cg_tend(run, run->h);
     follow(s, lanes, lane, 1);
 }
 
@@ -127,7 +144,7 @@ static void unload(stepper *s, group *lanes, int lane)
     }
     lanes->runs[lane] = NULL;
     s->running--;
-    LANE(lanes->busy, lane) = 0;
+    LANE(lanes->busy, lane) = LANE(lanes->lifted, lane) = 0;
     LANE(lanes->stop, lane) = LANE(lanes->end, lane);
 #ifndef CG_SINGLE
     cg_complete(run);
@@ -155,7 +172,7 @@ CG_INLINE void choose_step(const stepper *s, group *lanes, ptrdiff_t n)
     real last_size = splat(0), before_size = splat(0);
 #pragma GCC unroll 4
     for (ptrdiff_t i = 0; i < n; i++) {
-        const real weight = 1 / (worker->job->atol[i] + s->rtol * magnitude(lanes->x[i]));
+        const real weight = 1 / (lanes->atol[i] + s->rtol * magnitude(lanes->x[i]));
         last_size = larger(magnitude(last[i]) * weight, last_size);
         before_size = larger(magnitude(before[i]) * weight, before_size);
     }
@@ -197,19 +214,20 @@ CG_INLINE void judge(const stepper *s, group *lanes, ptrdiff_t n)
     const cg_worker *worker = s->worker;
     const real weight = magnitude(lanes->end - lanes->t) * (cg_over[s->order + 1] / ALLOWED_DEFECT);
     const double rtol = s->rtol + 16 * DBL_EPSILON;
-    flags fits = lanes->busy > 0;
+    flags fits = lanes->busy > 0, noted = lanes->watchful > 0;
 #pragma GCC unroll 4
     for (ptrdiff_t i = 0; i < n; i++) {
         const real size = larger(magnitude(lanes->series[i]), magnitude(lanes->x[i]));
         const real excess = weight * magnitude(lanes->slopes[i] - lanes->frame[i]) - rtol * size;
-        fits &= excess + (size - size) <= worker->job->atol[i]; /* NaN if the size is infinite */
+        fits &= excess + (size - size) <= lanes->atol[i]; /* NaN if the size is infinite */
+        noted |= (lanes->x[i] < lanes->lowest[i]) | (lanes->x[i] > lanes->highest[i]);
     }
     lanes->rejected = NOT(fits) & (lanes->busy > 0);
     lanes->steps += choose(fits, splat(1), splat(0));
     lanes->limit = lesser(2 * lanes->limit, splat(worker->job->max_step));
-    const flags noted = (worker->direction * (lanes->end - lanes->due) >= 0) |
-                        (lanes->end == lanes->stop) | (lanes->steps >= lanes->check);
-    lanes->attended = (lanes->busy > 0) & (worker->guards ? lanes->busy > 0 : noted | NOT(fits));
+    noted |= (worker->direction * (lanes->end - lanes->due) >= 0) | (lanes->end == lanes->stop) |
+             (lanes->steps >= lanes->check);
+    lanes->attended = (lanes->busy > 0) & (noted | NOT(fits));
 }
 
 static void take_back(stepper *s, group *lanes, int lane)
@@ -228,7 +246,11 @@ static void take_back(stepper *s, group *lanes, int lane)
         tail += 0 * LANE(lanes->series[s->order * s->row + i], lane);
     }
     const int may_shrink = cg_reject(run, h) && tail == 0;
-    if (s->worker->job->method == CG_AUTO) {
+    run->next_tending = run->steps;
+    run->h = fabs(h) / 3;
+    if (!may_shrink && cg_extinguish(run)) {
+        LANE(lanes->limit, lane) = s->worker->job->max_step;
+    } else if (s->worker->job->method == CG_AUTO) {
         if (!may_shrink || run->rejected > 40 + run->steps / 4) {
             run->method = CG_DOP853;
             run->taylor_failed = 1;
@@ -238,7 +260,8 @@ static void take_back(stepper *s, group *lanes, int lane)
     }
 }
 
-static void attend(stepper *s, group *lanes, int lane)
+/* Returns whether the run's state or equations have changed. */
+static int attend(stepper *s, group *lanes, int lane)
 {
     cg_run *run = lanes->runs[lane];
     run->t = LANE(lanes->t, lane);
@@ -247,7 +270,7 @@ static void attend(stepper *s, group *lanes, int lane)
     run->steps = (int64_t)LANE(lanes->steps, lane);
     if (LANE(lanes->rejected, lane)) {
         take_back(s, lanes, lane);
-        return;
+        return 0;
     }
     for (ptrdiff_t i = 0; i < s->n; i++)
         run->x[i] = LANE(lanes->x[i], lane);
@@ -261,39 +284,58 @@ static void attend(stepper *s, group *lanes, int lane)
         LANES,
     };
     const int restarted = cg_accept(run, &step);
-    /* The series of exp(z) stays below 1 up to about this -z. */
-    if (run->status == CG_RUNNING && run->steps >= run->next_check)
-        cg_review(run, fabs(step.end - step.start), 1.3 + 0.37 * s->order);
-    if (run->status == CG_RUNNING)
-        follow(s, lanes, lane, restarted);
-    else
-        LANE(lanes->end, lane) = run->t;
+    LANE(lanes->end, lane) = run->t;
+    run->h = fabs(step.end - step.start);
+    return restarted;
 }
 
 static void summarise(const stepper *s, group *lanes)
 {
     const real h = lanes->end - lanes->t;
     const flags counts = (lanes->t >= s->worker->job->transient) & (h > 0);
+    const int is_lifted = any(lanes->lifted > 0);
+    real unlifted[CG_HIGHEST_TAYLOR_ORDER + 1];
     for (ptrdiff_t i = 0; any(counts) && i < s->n; i++) {
-        const polynomial x = {lanes->series + i, s->row, s->order};
+        polynomial x = {lanes->series + i, s->row, s->order};
+        if (is_lifted) {
+            for (int k = 0; k <= s->order; k++)
+                unlifted[k] = x.coefficients[k * x.stride] * lanes->unlift[i];
+            x = (polynomial){unlifted, 1, s->order};
+        }
         widen_to_extrema(x, h, counts, &lanes->low[i], &lanes->high[i]);
         lanes->integral[i] += choose(counts, integral_of(x, h), splat(0));
     }
 }
 
+/* After the summary, which needs the step's own lifts. */
+static void prepare_next(stepper *s, group *lanes, int lane, int restarted)
+{
+    cg_run *run = lanes->runs[lane];
+    /* The series of exp(z) stays below 1 up to about this -z. */
+    if (run->status == CG_RUNNING && run->steps >= run->next_check)
+        cg_review(run, run->h, 1.3 + 0.37 * s->order);
+    restarted |= run->interrupted;
+    run->interrupted = 0;
+    if (!cg_goes_on(run, CG_TAYLOR)) {
+        unload(s, lanes, lane);
+        return;
+    }
+    if (run->steps >= run->next_tending)
+        restarted |= cg_tend(run, run->h);
+    follow(s, lanes, lane, restarted);
+}
+
 CG_INLINE void conclude(stepper *s, group *lanes)
 {
     const int attended = any(lanes->attended);
+    int restarted[LANES];
     for (int lane = 0; attended && lane < LANES; lane++)
-        if (LANE(lanes->attended, lane))
-            attend(s, lanes, lane);
+        restarted[lane] = LANE(lanes->attended, lane) && attend(s, lanes, lane);
     if (s->worker->job->purpose == CG_SUMMARY)
         summarise(s, lanes);
-    for (int lane = 0; attended && lane < LANES; lane++) {
-        const cg_run *run = lanes->runs[lane];
-        if (run && (run->status != CG_RUNNING || run->method != CG_TAYLOR))
-            unload(s, lanes, lane);
-    }
+    for (int lane = 0; attended && lane < LANES; lane++)
+        if (LANE(lanes->attended, lane))
+            prepare_next(s, lanes, lane, restarted[lane]);
 }
 
 CG_INLINE void start_at_ends(stepper *s)
