@@ -187,6 +187,8 @@ def rewrite_shares(product: Product) -> tuple[bool, bool]:
         if not fitting:
             continue
         part = max(fitting, key=lambda powers: sum(powers.values()))
+        if not all(parts) and len(part) > 1 and any(p != part and p.keys() & part for p in parts):
+            continue  # its factors stand in other terms too, so it would cost and cure nothing
         graph, own = product.graph, Product(product.graph, powers=part)
         weight = graph.sum([t.node() for t, p in zip(terms, parts, strict=True) if p == part])
         others = [t for t, p in zip(terms_of(denominator), parts, strict=True) if p != part]

@@ -73,14 +73,6 @@ double cg_before_pulses(cg_run *run, const cg_step *step)
 
 /* Bounds */
 
-int cg_is_outside(const cg_run *run, const double *x)
-{
-    int outside = 0;
-    for (ptrdiff_t i = 0; i < run->worker->n; i++)
-        outside |= x[i] < run->lowest[i] || x[i] > run->highest[i];
-    return outside;
-}
-
 double cg_reported(const cg_run *run, ptrdiff_t i, double value)
 {
     const cg_worker *worker = run->worker;

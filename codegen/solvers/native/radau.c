@@ -10,6 +10,7 @@
 #define STAGNATION 0.1 /* tolerances; a change that stops shrinking below this is rounding */
 #define SETTLED (4 * DBL_EPSILON) /* of its terms: a rate below this is only their rounding */
 #define HIGHEST_UNSEEN_PEAK 0.5   /* of a logarithm, above both ends of a step */
+#define CHECK_EVERY 4             /* steps: whether it has settled, or a state is dying */
 #define EXPLICIT_REACH 2 /* step times spectral radius, below which no implicit method is needed */
 
 static const double NODES[3] = {(4 - ROOT6) / 10, (4 + ROOT6) / 10, 1};
@@ -66,14 +67,7 @@ CG_INLINE double mix(const double *row, const double *stages, ptrdiff_t n)
 static void refresh_jacobian(stepper *s)
 {
     cg_run *run = s->run;
-    const cg_model *model = run->worker->job->model;
     cg_evaluate(run, run->worker->flow->jacobian, run->t, run->x, s->jacobian);
-    for (ptrdiff_t i = 0; i < s->n; i++) {
-        double terms = 0;
-        for (ptrdiff_t k = model->indptr[i]; k < model->indptr[i + 1]; k++)
-            terms += fabs(s->jacobian[k] * run->x[model->indices[k]]);
-        s->rounding[i] = terms < INFINITY && !s->logs.signs[i] ? SETTLED * terms : 0;
-    }
     if (s->logs.count)
         transform_jacobian(&s->logs, run, s->slope, s->jacobian);
     s->jacobian_is_fresh = 1;
@@ -92,15 +86,34 @@ static int drop_rounding(const stepper *s, double *f)
     return 1;
 }
 
-/* The unknowns' rates. `unknowns` become the states. */
-static void rates_at(const stepper *s, double t, double *unknowns, double *f)
+static int has_settled(stepper *s)
 {
-    if (s->logs.count)
+    const cg_run *run = s->run;
+    const cg_model *model = run->worker->job->model;
+    for (ptrdiff_t i = 0; i < s->n; i++) {
+        if (s->logs.signs[i])
+            continue;
+        double terms = 0; /* a logarithm's column holds its terms already */
+        for (ptrdiff_t k = model->indptr[i]; k < model->indptr[i + 1]; k++) {
+            const ptrdiff_t j = model->indices[k];
+            terms += fabs(s->jacobian[k] * (s->logs.signs[j] ? 1 : run->x[j]));
+        }
+        s->rounding[i] = terms < INFINITY ? SETTLED * terms : 0;
+        if (!(fabs(s->slope[i]) <= s->rounding[i]))
+            return 0;
+    }
+    return drop_rounding(s, s->slope);
+}
+
+/* The unknowns' rates. `unknowns` become the states. */
+CG_INLINE void rates_at(const stepper *s, int is_plain, double t, double *unknowns, double *f)
+{
+    if (!is_plain && s->logs.count)
         cg_from_logarithms(s->run, s->logs.signs, unknowns, NULL);
     cg_slopes(s->run, t, unknowns, f);
-    if (s->logs.count)
+    if (!is_plain && s->logs.count)
         divide_rates(&s->logs, s->n, unknowns, f);
-    if (s->is_settled)
+    if (!is_plain && s->is_settled)
         drop_rounding(s, f);
 }
 
@@ -113,7 +126,7 @@ static void start_step(stepper *s)
         divide_rates(&s->logs, s->n, run->x, s->slope);
         take_logarithms(&s->logs, run, s->start);
     }
-    s->is_settled = s->last_h && drop_rounding(s, s->slope);
+    s->is_settled = s->last_h && (s->is_settled || run->steps % CHECK_EVERY == 0) && has_settled(s);
 }
 
 static void restart(stepper *s)
@@ -148,7 +161,7 @@ CG_INLINE double last_cubic(const stepper *s, ptrdiff_t i, double u)
 }
 
 /* One simplified Newton iteration. Returns the size of its change, in tolerances. */
-static double iterate(stepper *s, double end)
+CG_INLINE double iterate(stepper *s, int is_plain, double end)
 {
     cg_run *run = s->run;
     const ptrdiff_t n = s->n;
@@ -156,7 +169,7 @@ static double iterate(stepper *s, double end)
     for (int j = 0; j < 3; j++) {
         for (ptrdiff_t i = 0; i < n; i++)
             s->stage[i] = s->start[i] + s->z[j * n + i];
-        rates_at(s, j == 2 ? end : run->t + NODES[j] * h, s->stage, s->f + j * n);
+        rates_at(s, is_plain, j == 2 ? end : run->t + NODES[j] * h, s->stage, s->f + j * n);
     }
     const cg_complex mu = {COMPLEX_EIGENVALUE.re * over_h, COMPLEX_EIGENVALUE.im * over_h};
     for (ptrdiff_t i = 0; i < n; i++) {
@@ -178,8 +191,9 @@ static double iterate(stepper *s, double end)
             size += fabs(dz);
         }
         const double scale = cg_max(fabs(s->start[i]), fabs(s->start[i] + s->z[2 * n + i]));
-        s->weights[i] = 1 / (s->logs.signs[i] ? tolerance_of_logarithm(run, i, s->rtol, scale)
-                                              : run->atol[i] + s->rtol * scale);
+        s->weights[i] =
+            1 / (!is_plain && s->logs.signs[i] ? tolerance_of_logarithm(run, i, s->rtol, scale)
+                                               : run->atol[i] + s->rtol * scale);
         change = cg_max(size * s->weights[i], change);
         total += size;
     }
@@ -189,16 +203,17 @@ static double iterate(stepper *s, double end)
 static int converge(stepper *s, double end)
 {
     const double ratio = s->last_h ? (end - s->run->t) / s->last_h : 0;
+    const int is_plain = !s->logs.count && !s->is_settled;
     for (int j = 0; j < 3; j++)
         for (ptrdiff_t i = 0; i < s->n; i++)
-            s->z[j * s->n + i] = ratio && (!s->is_settled || s->logs.signs[i])
-                                     ? last_cubic(s, i, 1 + NODES[j] * ratio)
-                                     : 0;
+            s->z[j * s->n + i] = ratio ? last_cubic(s, i, 1 + NODES[j] * ratio) : 0;
+    for (ptrdiff_t k = 0; s->is_settled && k < 3 * s->n; k++)
+        s->z[k] = s->logs.signs[k % s->n] ? s->z[k] : 0;
     /* The first iteration is judged by the last step's rate, trusted less each time. */
     s->rate = cg_min(cg_max(3 * s->rate, 1e-6), 0.9);
     double previous = 0;
     for (s->iterations = 1; s->iterations <= MOST_ITERATIONS; s->iterations++) {
-        const double change = iterate(s, end);
+        const double change = is_plain ? iterate(s, 1, end) : iterate(s, 0, end);
         if ((s->met_nan = isnan(change)))
             return 0;
         if (change <= 4 * DBL_EPSILON / s->rtol)
@@ -234,7 +249,7 @@ static double step_error(const stepper *s, double h, int doubtful)
         return error;
     for (ptrdiff_t i = 0; i < s->n; i++)
         s->stage[i] = s->start[i] + s->real[i];
-    rates_at(s, s->run->t, s->stage, s->f);
+    rates_at(s, 0, s->run->t, s->stage, s->f);
     return cg_min(filtered_error(s, s->f, h), error);
 }
 
@@ -289,12 +304,13 @@ static void accept(stepper *s, double end, double error)
     s->last_error = cg_max(error, 1e-2);
     s->jacobian_is_fresh = 0;
     const int is_due = run->steps >= run->next_tending;
-    if (is_due || (signs && has_deep_logarithm(&s->logs, run)))
+    const int is_deep = signs && has_deep_logarithm(&s->logs, run);
+    if (is_due || is_deep)
         cg_tend(run, fabs(h));
-    const int is_switched = restarted && is_due;
-    if ((run->worker->job->adapts &&
-         choose_logarithms(&s->logs, run, is_switched ? NULL : &step)) ||
-        restarted)
+    const int may_change =
+        run->worker->job->adapts && (is_due || signs || run->steps % CHECK_EVERY == 0);
+    const cg_step *last = restarted && is_due ? NULL : &step; /* beyond a switch it says nothing */
+    if ((may_change && choose_logarithms(&s->logs, run, last)) || restarted)
         restart(s);
     else
         start_step(s);

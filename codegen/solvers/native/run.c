@@ -204,7 +204,8 @@ int cg_accept(cg_run *run, const cg_step *step)
     const int is_cut = run->t != step->end;
     if (is_cut)
         cg_state_at(run, step, run->t, run->x, run->lift);
-    const int is_mended = cg_keep_within_reach(run, step, crossed);
+    const int is_mended = (run->watches_poles || cg_is_outside(run, run->x)) &&
+                          cg_keep_within_reach(run, step, crossed);
     for (ptrdiff_t i = worker->n; run->t != step->end && i < worker->size; i++)
         run->x[i] = cg_interpolate(step, i, run->t);
     if (!run->origin)

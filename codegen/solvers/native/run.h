@@ -150,7 +150,6 @@ void cg_from_logarithms(cg_run *run, const double *signs, double *x, double *lif
 void cg_start_hazards(cg_run *run);
 double cg_before_pulses(cg_run *run, const cg_step *step);
 int cg_keep_within_reach(cg_run *run, const cg_step *step, int at_a_switch);
-int cg_is_outside(const cg_run *run, const double *x);
 double cg_reported(const cg_run *run, ptrdiff_t state, double value);
 
 /* singular.c. Those with a result return whether the run can go on. */
@@ -206,6 +205,14 @@ CG_INLINE int cg_all_finite(const double *values, ptrdiff_t count)
 
 /* Room is left below it for Taylor coefficients. jobs.py has the same number. */
 #define CG_SMALLEST_ATOL 1e-280
+
+CG_INLINE int cg_is_outside(const cg_run *run, const double *x)
+{
+    int outside = 0;
+    for (ptrdiff_t i = 0; i < run->worker->n; i++)
+        outside |= (x[i] < run->lowest[i]) | (x[i] > run->highest[i]);
+    return outside;
+}
 
 #define CG_LOW 0.01 /* of its peak: a state below it may be followed by its logarithm */
 

@@ -35,7 +35,7 @@ typedef struct {
     cg_worker *worker;
     const cg_taylor *kernel;
     ptrdiff_t n, row;
-    int order, running, restart;
+    int order, running, restart, has_ceilings;
     double rtol;
     real times[GROUPS];
     group groups[GROUPS];
@@ -56,6 +56,8 @@ static int open_stepper(stepper *s, cg_worker *worker)
     const ptrdiff_t n = worker->n;
     *s = (stepper){worker, kernel, n, GROUPS * kernel->slots, order_for(worker->job, n)};
     s->rtol = cg_max(worker->job->rtol, TIGHTEST_RTOL);
+    for (ptrdiff_t i = 0; i < n; i++)
+        s->has_ceilings |= worker->flow->highest[i] < INFINITY;
     const ptrdiff_t own = 8 * n + worker->parameters, series = (s->order + 1) * s->row;
     const size_t reals = (size_t)(series + GROUPS * (n + kernel->frame + own));
     real *block = cg_scratch(worker, LANES == 1 ? CG_FOR_SINGLE : CG_FOR_LANES, reals * LANES);
@@ -220,8 +222,10 @@ CG_INLINE void judge(const stepper *s, group *lanes, ptrdiff_t n)
         const real size = larger(magnitude(lanes->series[i]), magnitude(lanes->x[i]));
         const real excess = weight * magnitude(lanes->slopes[i] - lanes->frame[i]) - rtol * size;
         fits &= excess + (size - size) <= lanes->atol[i]; /* NaN if the size is infinite */
-        noted |= (lanes->x[i] < lanes->lowest[i]) | (lanes->x[i] > lanes->highest[i]);
+        noted |= lanes->x[i] < lanes->lowest[i];
     }
+    for (ptrdiff_t i = 0; s->has_ceilings && i < n; i++)
+        noted |= lanes->x[i] > lanes->highest[i];
     lanes->rejected = NOT(fits) & (lanes->busy > 0);
     lanes->steps += choose(fits, splat(1), splat(0));
     lanes->limit = lesser(2 * lanes->limit, splat(worker->job->max_step));
@@ -293,15 +297,14 @@ static void summarise(const stepper *s, group *lanes)
 {
     const real h = lanes->end - lanes->t;
     const flags counts = (lanes->t >= s->worker->job->transient) & (h > 0);
-    const int is_lifted = any(lanes->lifted > 0);
-    real unlifted[CG_HIGHEST_TAYLOR_ORDER + 1];
-    for (ptrdiff_t i = 0; any(counts) && i < s->n; i++) {
-        polynomial x = {lanes->series + i, s->row, s->order};
-        if (is_lifted) {
-            for (int k = 0; k <= s->order; k++)
-                unlifted[k] = x.coefficients[k * x.stride] * lanes->unlift[i];
-            x = (polynomial){unlifted, 1, s->order};
-        }
+    if (!any(counts))
+        return;
+    /* The series is not needed again, so it can take its true size. */
+    for (ptrdiff_t i = 0; any(lanes->lifted > 0) && i < s->n; i++)
+        for (int k = 0; k <= s->order; k++)
+            lanes->series[k * s->row + i] *= lanes->unlift[i];
+    for (ptrdiff_t i = 0; i < s->n; i++) {
+        const polynomial x = {lanes->series + i, s->row, s->order};
         widen_to_extrema(x, h, counts, &lanes->low[i], &lanes->high[i]);
         lanes->integral[i] += choose(counts, integral_of(x, h), splat(0));
     }

@@ -120,7 +120,7 @@ int cg_tend(cg_run *run, double h)
     cg_evaluate(run, flow->noise, run->t, run->x, noise);
 
     const double rtol = worker->job->rtol, share = cg_max(SHARE_OF_RTOL * rtol, NOISE);
-    int64_t longest = LONGEST_INTERVAL;
+    int is_needed = flow->noise->values > 0, is_changing = 0;
     for (ptrdiff_t i = 0; i < n; i++) {
         const double size = fabs(run->x[i]), fed = cg_max(s.reach[i], run->seed[i]);
         const int is_population = cg_is_population(run, i);
@@ -133,15 +133,16 @@ int cg_tend(cg_run *run, double h)
             atol = cg_max(share * fed, atol);
         atol =
             atol > WORTH_HAVING * rtol * size ? cg_max(atol, CG_SMALLEST_ATOL) : CG_SMALLEST_ATOL;
-        if (atol > 2 * run->atol[i] || run->atol[i] > 2 * atol)
-            longest = SHORTEST_INTERVAL;
-        else if ((atol > CG_SMALLEST_ATOL || !is_population) && longest > LONGEST_WITH_TOLERANCES)
-            longest = LONGEST_WITH_TOLERANCES;
+        is_changing |= atol > 2 * run->atol[i] || run->atol[i] > 2 * atol;
+        is_needed |= atol > CG_SMALLEST_ATOL || !is_population || (size > 0 && run->seed[i] >= 0);
         run->atol[i] = atol;
         run->peak[i] = cg_max(size, run->peak[i]);
     }
-    run->tending_interval =
-        2 * run->tending_interval < longest ? 2 * run->tending_interval : longest;
+    const int64_t doubled = 2 * run->tending_interval;
+    run->tending_interval = is_changing                         ? SHORTEST_INTERVAL
+                            : !is_needed                        ? LONGEST_INTERVAL
+                            : doubled < LONGEST_WITH_TOLERANCES ? doubled
+                                                                : LONGEST_WITH_TOLERANCES;
     const int64_t safe = cg_steps_until_relift(run);
     run->next_tending = run->steps + (safe < run->tending_interval ? safe : run->tending_interval);
     return moved;
