@@ -8,5 +8,11 @@ class Machine:
     def __init__(self, program: Any, given: NDArray[Any]) -> None: ...
     def enclose(self, box: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]: ...
     def search(
-        self, box: NDArray[Any], active: bytes, nonzero: bytes, budget: int
+        self,
+        box: NDArray[Any],
+        active: bytes,
+        nonzero: bytes,
+        units: NDArray[Any],
+        cleared: NDArray[Any],
+        budget: int,
     ) -> tuple[NDArray[Any], NDArray[Any], bool, int]: ...

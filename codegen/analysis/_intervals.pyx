@@ -16,24 +16,28 @@ cdef extern from "search.h":
         pass
 
     ctypedef struct cg_tape:
-        int n, given, steady, equations, length
+        int n, consequences, given, steady, equations, length
         const cg_operation *operations
         const int32_t *roots
         const int32_t *jacobian
         interval *values
-        char *rough
+        char *flaws
         char *needed
 
     ctypedef struct cg_search:
         const cg_tape *tape
         const char *active
         const char *nonzero
+        const double *units
+        const interval *cleared
+        int cleared_count
         long budget
         interval *roots
         interval *open
         int root_count, open_count, capacity
 
     int cg_operation_code(const char *name)
+    void cg_settle(const cg_tape *tape)
     void cg_forward(const cg_tape *tape, const interval *box, int start, int stop) nogil
     int cg_search_box(cg_search *search, const interval *box) nogil
 
@@ -49,7 +53,7 @@ cdef class Machine:
     """A tape with values for its constants and parameters. One thread may use it at a time."""
 
     cdef cg_tape tape
-    cdef object program, values, flags, found
+    cdef object program, values, flags, outputs, found
 
     def __init__(self, program, given):
         cdef const int32_t[:, ::1] operations = program.operations
@@ -59,17 +63,16 @@ cdef class Machine:
         self.values = numpy.empty((operations.shape[0], 2))
         self.values[: program.given] = given
         self.flags = numpy.zeros((2, operations.shape[0]), numpy.int8)
-        self.found = numpy.empty((2, CAPACITY, n, 2))
+        self.outputs = program.outputs
         cdef double[:, ::1] values = self.values
         cdef signed char[:, ::1] flags = self.flags
-        if not 0 < n <= CG_MOST_VARIABLES or outputs.shape[0] != n + n * n:
-            raise ValueError("the program has the wrong size")
+        cdef int equations = outputs.shape[0] - n * n * program.has_jacobian
         self.tape = cg_tape(
-            n, program.given, program.steady, program.equations, operations.shape[0],
-            <const cg_operation *>&operations[0, 0], &outputs[0], &outputs[n],
+            n, equations - n, program.given, program.steady, program.equations, operations.shape[0],
+            <const cg_operation *>&operations[0, 0], &outputs[0], &outputs[0] + equations,
             <interval *>&values[0, 0], <char *>&flags[0, 0], <char *>&flags[1, 0],
         )
-        cg_forward(&self.tape, NULL, self.tape.given, self.tape.steady)
+        cg_settle(&self.tape)
 
     cdef const interval *intervals(self, const double[:, ::1] box) except NULL:
         if box.shape[0] != self.tape.n or box.shape[1] != 2:
@@ -77,16 +80,28 @@ cdef class Machine:
         return <const interval *>&box[0, 0]
 
     def enclose(self, box):
-        """The ranges of the equations and then of the Jacobian's entries; and which are rough."""
+        """The range of each output; and whether it may jump or be undefined."""
         cg_forward(&self.tape, self.intervals(box), self.tape.steady, self.tape.length)
-        return self.values[self.program.outputs], self.flags[0, self.program.outputs] != 0
+        return self.values.take(self.outputs, 0), self.flags[0].take(self.outputs) != 0
 
-    def search(self, box, bytes active, bytes nonzero, long budget):
+    def search(
+        self, box, bytes active, bytes nonzero, const double[::1] units,
+        const double[:, :, ::1] cleared, long budget,
+    ):
         """(boxes of one root each, undecided boxes, whether that is all, the budget left)."""
+        cdef int n = self.tape.n, count = cleared.shape[0]
+        fits = len(active) == n + self.tape.consequences and len(nonzero) == len(units) == n
+        if not (fits and self.program.has_jacobian and cleared.shape[1] == n <= CG_MOST_VARIABLES):
+            raise ValueError("the program has the wrong size")
+        if self.found is None:
+            self.found = numpy.empty((2, CAPACITY, n, 2))
         cdef double[:, :, :, ::1] found = self.found
         cdef const interval *start = self.intervals(box)
+        cdef const interval *skipped = NULL
+        if count:
+            skipped = <const interval *>&cleared[0, 0, 0]
         cdef cg_search search = cg_search(
-            &self.tape, active, nonzero, budget,
+            &self.tape, active, nonzero, &units[0], skipped, count, budget,
             <interval *>&found[0, 0, 0, 0], <interval *>&found[1, 0, 0, 0], 0, 0, CAPACITY,
         )
         cdef bint finished

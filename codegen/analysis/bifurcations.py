@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from codegen.analysis import newton
+from codegen.analysis.checking import Checker
 from codegen.analysis.detection import Track
 from codegen.analysis.family import Family
 from codegen.analysis.normal_forms import Bifurcation
@@ -17,6 +18,10 @@ from codegen.analysis.tracing import Tracer
 from codegen.errors import AccuracyWarning, InputError, index_of
 from codegen.solvers import inputs
 from codegen.solvers.prepared import Array, Prepared, prepare
+
+# Of a state's typical size.
+_SMALL = 1e-2
+_NEGLIGIBLE = 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,8 +94,8 @@ def bifurcations(
     orders = _orders(prepared, order, samples)
     if start is not None:
         start = inputs.unbatched(inputs.state_rows(prepared, start), "start")
-        x0 = start if x0 is None and prepared.system.initial is None else x0
-    problem = steady_problem(prepared, list(samples.T[1:-1]), orders[:, 1], bounds, x0)
+        x0 = np.nan_to_num(start) if x0 is None and prepared.system.initial is None else x0
+    problem = steady_problem(prepared, list(samples.T[1:-1]), orders[:, 1], bounds, x0, row)
     is_fixed = (orders == orders[0, 0]).all()
     family = Family(problem, values, row, (low, high), float(orders[0, 0]) if is_fixed else None)
 
@@ -100,6 +105,7 @@ def bifurcations(
             tracer.trace_all()
         else:
             _trace_from(tracer, family, start)
+        tracer.report_the_unexplained()
         branches = tuple(_branch(family, track) for track in tracer.tracks)
     for note in tracer.warnings:
         warnings.warn(note, AccuracyWarning, stacklevel=2)
@@ -108,9 +114,12 @@ def bifurcations(
         (low, high),
         prepared.compiled.state_names,
         branches,
-        tuple(sorted(tracer.points, key=lambda point: point.value)),
+        tuple(
+            replace(point, state=problem.reported(point.state))
+            for point in sorted(tracer.points, key=lambda point: point.value)
+        ),
         problem.named_box(),
-        (*problem.notes, *tracer.warnings),
+        (*problem.notes, *tracer.notes, *tracer.warnings),
     )
 
 
@@ -136,7 +145,8 @@ def _trace_from(tracer: Tracer, family: Family, start: Array) -> None:
     state = _equilibrium_near(family.problem, family.p, start)
     if state is not None:
         # One state says little about sizes: 1e-9 may be where a state happens to cross 0.
-        tracer.measure_by(np.maximum(abs(state), 0.01 * abs(state).max())[None])
+        sizes = np.maximum(abs(state), _SMALL * family.problem.sizes)
+        tracer.measure_by(sizes[None], family.unit_near_zero(state))
         if tracer.trace(np.append(state, value)):
             return
     raise InputError(
@@ -146,13 +156,15 @@ def _trace_from(tracer: Tracer, family: Family, start: Array) -> None:
 
 
 def _equilibrium_near(problem: Steady, p: Array, start: Array) -> Array | None:
-    small = 1e-3 * (abs(start).max() or 1.0)
-    for guess in (start, np.where(start == 0, small, start)):
+    checker, sizes = Checker(problem, p), problem.sizes
+    start = start.copy()
+    start[problem.counters] = np.clip(0, *problem.box[problem.counters].T)
+    for guess in (start, np.where(start == 0, _SMALL * sizes, start)):
         found = newton.polished(problem, p, guess)
         if found is None:
             continue
-        for x in (np.where(abs(found) < 1e-9 * small, 0, found), found):
-            if problem.contains(x) and newton.is_root(problem, p, x):
+        for x in (np.where(abs(found) < _NEGLIGIBLE * sizes, 0, found), found):
+            if problem.contains(x) and checker.is_root(x):
                 return x
     return None
 
@@ -162,4 +174,5 @@ def _branch(family: Family, track: Track) -> Branch:
     margins, floor = family.margins(z)
     stable: Array = np.asarray((margins < -floor).all(axis=1))
     stable[list(track.special)] = False
-    return Branch(z[:, -1].copy(), np.clip(z[:, :-1], *family.problem.box.T).T, stable)
+    states = np.clip(z[:, :-1], *family.problem.box.T).T
+    return Branch(z[:, -1].copy(), family.problem.reported(states), stable)

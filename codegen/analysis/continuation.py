@@ -20,6 +20,8 @@ _SHORTEST_STEP = 1e-10
 _STEP_AT_A_CROSSING = 1e-4  # closer than this the corrector is too ill-conditioned
 _LARGEST_TURN = 0.15  # radians in one step
 _MOST_POINTS = 20_000
+_NEAR_A_LIMIT = 1e-6  # a curve that stops so shortly before it leaves has not stopped early
+_TINY = 1e-300
 
 
 class Curve(Protocol):
@@ -56,7 +58,10 @@ def correct(curve: Curve, guess: Array, normal: Array) -> Point | None:
     residual, jacobian, before = sides[:-1, 0], matrix[:-1], math.inf
     for _ in range(12):
         curve.evaluate(u, residual, jacobian)
-        factors, pivots, solution, singular = dgesv(matrix * scale, sides)
+        scaled = matrix * scale
+        if before == math.inf:  # each equation has a unit of its own, which would sway the pivots
+            rows = 1 / (abs(scaled).sum(axis=1, keepdims=True) + _TINY)
+        factors, pivots, solution, singular = dgesv(scaled * rows, sides * rows)
         change = max(map(abs, solution[:, 0].tolist())) + 0 * solution.sum()
         if singular or not change < max(before, 1e-7):
             return None
@@ -127,12 +132,13 @@ def crossing_near(curve: Curve, guess: Array) -> Array | None:
     return None
 
 
-def follow(curve: Curve, start: Point) -> Path:
-    """The whole curve through `start`, both ways, as far as the limits."""
-    forwards = _follow_one_way(curve, start)
+def follow(curve: Curve, start: Point, far: Array | float = math.inf) -> Path:
+    """The whole curve through `start`, both ways, as far as the limits. It may end along an
+    asymptote, once one of the unknowns before the last is beyond `far`."""
+    forwards = _follow_one_way(curve, start, far)
     if forwards.is_closed:
         return forwards
-    backwards = _follow_one_way(curve, _reversed(start))
+    backwards = _follow_one_way(curve, _reversed(start), far)
     points = [*map(_reversed, backwards.points[:0:-1]), *forwards.points]
     return Path(points, dead_ends=backwards.dead_ends + forwards.dead_ends)
 
@@ -141,7 +147,7 @@ def _reversed(point: Point) -> Point:
     return Point(point.u, -point.tangent, -point.side)
 
 
-def _follow_one_way(curve: Curve, start: Point) -> Path:
+def _follow_one_way(curve: Curve, start: Point, far: Array | float) -> Path:
     path, here, step = Path([start]), start, LONGEST_STEP / 4
     (low, high), still_for = curve.limits.T, 0.0
     while step > _SHORTEST_STEP and len(path.points) < _MOST_POINTS:
@@ -181,12 +187,13 @@ def _follow_one_way(curve: Curve, start: Point) -> Path:
         # Along an asymptote the last unknown stops changing, and soon rounding is all there is.
         is_still = abs(new.u[-1] - here.u[-1]) < 1e-9 * step * scale[-1]
         still_for = still_for + step if is_still else 0.0
-        if still_for > 3 * LONGEST_STEP:
+        if still_for > 3 * LONGEST_STEP and (abs(new.u[:-1]) > far).any():
             return path
         growth = 8 if new.side != here.side else min(0.6 * _LARGEST_TURN / max(turn, 1e-9), 2)
         path.points.append(new)
         here, step = new, min(step * growth, LONGEST_STEP)
-    if (np.minimum(here.u - low, high - here.u) > 1e-6 * curve.scale(here.u)).all():
+    ahead = here.u + _NEAR_A_LIMIT * here.tangent
+    if ((ahead >= low) & (ahead <= high)).all():
         path.dead_ends.append(here.u)
     return path
 

@@ -16,6 +16,7 @@ from codegen.analysis.family import FaceCurve
 from codegen.solvers.prepared import Array
 
 _MOST_HALVINGS = 16
+_GAPS = (1e-8, 1e-4)  # of a step
 
 
 @dataclass
@@ -118,9 +119,14 @@ def _locate(curve: FaceCurve, a: Array, b: Array, k: int) -> tuple[float, Array,
     def at(share: float) -> Array:
         if share in (0, 1):
             return b if share else a
-        if (point := between(curve, a, b, share)) is None:
-            raise _LostCurve
-        return point.u
+        if point := between(curve, a, b, share):
+            return point.u
+        # Where several eigenvalues are 0 the corrector is singular, though the curve is smooth.
+        for gap in _GAPS:
+            before, after = (between(curve, a, b, share + side * gap) for side in (-1, 1))
+            if before and after:
+                return np.asarray((before.u + after.u) / 2)
+        raise _LostCurve
 
     def margin(share: float) -> float:
         return float(curve.family.margins(curve.whole(at(share))[None])[0][0, k])

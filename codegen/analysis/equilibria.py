@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, overload
 
@@ -15,11 +16,13 @@ from codegen.analysis.roots import Root, find_roots
 from codegen.analysis.stability import EPSILON
 from codegen.analysis.steady import Steady, finite_parameters, state_text, steady_problem
 from codegen.errors import AccuracyWarning
+from codegen.graph.nodes import walk
 from codegen.solvers import inputs
-from codegen.solvers.prepared import Array, prepare
+from codegen.solvers.prepared import Array, Prepared, prepare
 
 # Each state and parameter is moved by rounding, in three patterns, to see what that does.
 _SHAKES = np.random.default_rng(0).choice([-1.0, 1.0], (64, 4)) * [0, 1, 1, 1]
+_LEAST_TURN = 1e-7  # of an eigenvalue: rounding can split a double one by so much
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +34,7 @@ class Equilibrium:
     stable: bool  # strictly: linear stability proves it
     kind: str  # "node", "focus", "saddle", "non-hyperbolic" or "non-smooth"
     hurwitz: Array
-    critical_order: float | None  # stable for all lower orders; None for unequal orders
+    critical_order: float | None  # stable for all lower orders; None if none can be given
     isolated: bool
 
     @property
@@ -100,9 +103,22 @@ def equilibria(
     with np.errstate(all="ignore"):
         items = tuple(_classified(problem, values, orders, _sorted(roots.found)))
     notes = (*problem.notes, *roots.notes)
+    if order is None and (name := _order_in_equations(prepared)):
+        items = tuple(replace(item, critical_order=None) for item in items)
+        notes += (
+            f"no critical order is given, since the equations change with the order {name}; "
+            f"vary {name} with bifurcations",
+        )
     return Equilibria(
         items, prepared.compiled.state_names, problem.named_box(), roots.complete, notes
     )
+
+
+@lru_cache(maxsize=64)
+def _order_in_equations(model: Prepared) -> str | None:
+    system = model.system
+    used = (node for node in walk(system.equations) if node.op == "p" and node in system.orders)
+    return next((system.parameter_names[node.index] for node in used), None)
 
 
 def _sorted(roots: list[Root]) -> list[Root]:
@@ -112,6 +128,14 @@ def _sorted(roots: list[Root]) -> list[Root]:
             if upper.state[i] - lower.state[i] <= 16 * EPSILON * abs(lower.state[i]):
                 upper.state[i] = lower.state[i]
     return sorted(roots, key=lambda root: root.state.tolist())
+
+
+@lru_cache(maxsize=4)
+def _shakes_of_entries(n: int) -> Array:
+    """Exact entries too are rounded on the way to the eigenvalues, which splits a double one."""
+    signs = np.random.default_rng(0).choice(np.array([-1, 1], np.int8), (4, 1, n, n))
+    signs[0] = 0
+    return signs
 
 
 def _classified(
@@ -126,6 +150,7 @@ def _classified(
     states = x[:, None] + reach[:, None] * shakes[:n]
     shaken = p[:, None, None] + (16 * EPSILON * p * (p != p.round()))[:, None, None] * shakes[n:]
     whole = compiled.jacobian(0.0, states, shaken).transpose(2, 3, 0, 1)
+    whole *= 1 + 4 * EPSILON * _shakes_of_entries(n)
     spectra = stability.eigenvalues_of(problem.totals.restricted(whole))  # (shake, root, k)
     floor = 8 * EPSILON * abs(spectra[0]).max(axis=1, initial=0, keepdims=True)
 
@@ -137,7 +162,8 @@ def _classified(
 
     is_regular = [all(row) for row in beyond_doubt(abs(spectra)).tolist()]
     is_finite = np.isfinite(spectra[0].sum(axis=1)).tolist()
-    is_spiral = (abs(spectra[0].imag) > 1e-7 * abs(spectra[0])).sum(axis=1).tolist()
+    turns = np.where(abs(spectra.imag) > _LEAST_TURN * abs(spectra), abs(spectra.imag), 0)
+    is_spiral = [any(row) for row in beyond_doubt(turns).tolist()]
     margins = beyond_doubt(stability.margins(spectra, orders[0])).tolist()
     critical_orders = stability.critical_order(spectra[0]).tolist()
     has_one_order, size = len(set(orders.tolist())) == 1, spectra.shape[-1]
@@ -156,11 +182,18 @@ def _classified(
                 critical = critical_orders[k]
             else:
                 # Shifting the totals' own zero eigenvalues to the left changes no other root.
-                weights = problem.totals.weights
-                unstable = stability.unstable_roots(whole[0, k] - weights.T @ weights, orders)
-            kind = _kind(unstable, size, is_spiral[k] > 0)
+                totals, matrix = problem.totals, whole[0, k].copy()
+                matrix[totals.pivots] -= abs(spectra[0, k]).max(initial=1e-300) * totals.weights
+                unstable = stability.unstable_roots(matrix, orders)
+            kind = _kind(unstable, size, is_spiral[k])
         yield Equilibrium(
-            root.state, spectra[0, k], unstable == 0, kind, minors[k], critical, root.isolated
+            problem.reported(root.state),
+            spectra[0, k],
+            unstable == 0,
+            kind,
+            minors[k],
+            critical,
+            root.isolated,
         )
 
 

@@ -8,11 +8,18 @@ from functools import cached_property
 import numpy as np
 
 from codegen.analysis import stability
+from codegen.analysis.checking import equations_tape
+from codegen.analysis.program import Machine
 from codegen.analysis.steady import Steady
-from codegen.analysis.totals import scattered
 from codegen.solvers.prepared import Array
 
 _STEPS_PER_UNIT = 5  # so a state changes by a tenth of itself in the longest step
+_NEUTRAL = 1e-13  # of the largest eigenvalue: a margin below it is rounding
+# Steps shorten by themselves at a bend this much narrower than the parameter's unit.
+_NARROWEST_BEND = 1e-3
+_ASIDE = 1.3
+_MOST_AXES = 50
+_SMALLEST_UNIT = 1e-30  # of the range; each factor of 10 costs a branch 23 steps
 
 
 @dataclass(frozen=True)
@@ -42,28 +49,45 @@ class Family:
         """At each row of `z`: the margins, ascending, and the size below which they are 0."""
         spectra = self.spectra(z)
         margins = np.sort(stability.margins(spectra, self.order_at(z[:, -1:])))
-        return margins, 1e-13 * abs(spectra).max(axis=1, initial=0, keepdims=True)
+        return margins, _NEUTRAL * abs(spectra).max(axis=1, initial=0, keepdims=True)
+
+    def unit_near_zero(self, known: Array) -> float:
+        """A change of the parameter that counts as large where it is 0.
+
+        A contact rate from 0 to 1 does all that it does below 1e-6 if there are 1e7 people. So
+        the unit follows the least value that doubles some term, at one of the `known` states.
+        """
+        (low, high), compiled = self.span, self.problem.model.compiled
+        if low * high > 0:
+            return 0.0
+        states = np.vstack([known, self.problem.sizes]).T
+        p, axes = self.parameters(np.clip(0.0, low, high)), np.eye(len(states))[:_MOST_AXES]
+        # A state or an entry may be small by chance, so each is also taken a little aside.
+        sizes = np.maximum(abs(states), np.median(abs(states), axis=1, keepdims=True))
+        slopes = np.maximum(*(abs(compiled.jacobian(0.0, x, p)) for x in (states, _ASIDE * states)))
+        terms = [np.einsum("ijk,jk->ik", slopes, sizes), *slopes.transpose(1, 0, 2)]
+        changes = [compiled.parameter_jacobian(0.0, states, p)[:, self.row]]
+        changes += [compiled.mixed(0.0, states, axis, p)[:, self.row] for axis in axes]
+        doubling = np.array(terms[: len(changes)]) / np.abs(changes)
+        least = doubling[doubling > 0].min(initial=np.inf)
+        return float(np.clip(least / _NARROWEST_BEND, _SMALLEST_UNIT * (high - low), high - low))
 
     def invariant_zeros(self, x: Array) -> tuple[int, ...]:
         """The zeros of `x` that stay zeros, whatever the other states and the parameter."""
         zeros = x == 0
         while zeros.any():
-            slopes = self.problem.model.compiled.rhs(
-                0.0, self._samples * ~zeros[:, None], self._sweep
-            )
-            moving = zeros & (np.nan_to_num(slopes) != 0).any(axis=1)
+            rates = self._over_the_range.enclose(self.problem.box * ~zeros[:, None] + 0.0)[0]
+            moving = zeros & (abs(rates) > 0).any(axis=1)
             if not moving.any():
                 break
             zeros &= ~moving
         return tuple(np.flatnonzero(zeros).tolist())
 
     @cached_property
-    def _samples(self) -> Array:
-        return scattered(self.problem.box, 12, decades=1)
-
-    @cached_property
-    def _sweep(self) -> Array:
-        return self.parameters(np.linspace(*self.span, 14)[1:-1])
+    def _over_the_range(self) -> Machine:
+        # Without its ends, where an exponent may be 0.
+        inner = np.nextafter(self.span, self.span[::-1])
+        return equations_tape(self.problem.model).machine(self.parameters(inner))
 
 
 class FaceCurve:
@@ -73,32 +97,33 @@ class FaceCurve:
     """
 
     def __init__(self, family: Family, zeros: tuple[int, ...], typical: Array) -> None:
-        """`typical` holds, for each state, a size below which it is measured absolutely."""
-        n = len(typical)
+        """`typical` holds, for each state and then the parameter, a size below which it is
+        measured absolutely."""
+        n = len(typical) - 1
         self.family, self.zeros = family, zeros
+        self._problem = family.problem.near(np.where(np.isin(np.arange(n), zeros), 0, typical[:-1]))
         self.kept = np.array([i for i in range(n + 1) if i not in zeros])
         self.limits = np.vstack([family.problem.box, family.span])[self.kept]
         self._free = self.kept[:-1]
         self._entries = (self._free[:, None] * n + self._free).ravel()
-        self._least = _STEPS_PER_UNIT * np.append(typical, 0)[self.kept]
+        self._least = np.append(_STEPS_PER_UNIT * typical[:-1], typical[-1])[self.kept]
+        self._width = family.span[1] - family.span[0]
         self._x, self._p = np.zeros(n), family.p.copy()
 
     def evaluate(self, u: Array, residual: Array, jacobian: Array) -> None:
-        problem, x, p, free = self.family.problem, self._x, self._p, self._free
+        problem, x, p, free = self._problem, self._x, self._p, self._free
         x[free], p[self.family.row] = u[:-1], u[-1]
         residual[:] = problem.residual(x, p)[free]
         jacobian[:, :-1] = problem.jacobian(x, p).take(self._entries).reshape(len(free), len(free))
-        jacobian[:, -1] = problem.model.compiled.parameter_jacobian(0.0, x, p)[
-            free, self.family.row
-        ]
+        by_parameter = problem.model.compiled.parameter_jacobian(0.0, x, p)[:, self.family.row]
+        if problem.totals.basis is not None:
+            by_parameter[problem.totals.pivots] = 0
+        jacobian[:, -1] = by_parameter[free]
 
     def scale(self, u: Array) -> Array:
+        """A range over several decades is followed by ratios, as the states are."""
         scale: Array = np.maximum(_STEPS_PER_UNIT * abs(u), self._least)
-        low, high = self.family.span
-        # A range over several decades is followed by ratios.
-        scale[-1] = (
-            min(high - low, max(scale[-1], 1e-9 * (high - low))) if low * high > 0 else high - low
-        )
+        scale[-1] = min(scale[-1], self._width)
         return scale
 
     def whole(self, u: Array) -> Array:

@@ -1,10 +1,10 @@
-"""A square system of equations from the graph, as the interval code takes it."""
+"""Expressions and systems of equations from the graph, as the interval code takes them."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from itertools import compress, product
 
 import numpy as np
@@ -17,6 +17,9 @@ from codegen.solvers.prepared import Array
 with built_extension():
     from codegen.analysis._intervals import Machine as Machine
     from codegen.analysis._intervals import operation_code
+
+_EXACT_DIGITS = 32  # binary; a rounded decimal has so few once in two million times
+_FEWEST_BOXES = 20
 
 
 @dataclass(frozen=True)
@@ -36,22 +39,20 @@ class Face:
     nonzero: bytes  # the factors that are not 0 here
 
 
-class Program:
-    """Equations in the graph's states. `factors[i]` are states taken out of equation i: where one
-    of them is 0 the equation holds, and elsewhere what is left of it must."""
+class Tape:
+    """Expressions in `size` states and the parameters, to be enclosed over boxes."""
 
-    def __init__(self, equations: Sequence[Node], factors: Sequence[frozenset[int]]) -> None:
-        graph, n = equations[0].graph, len(equations)
-        rows = gradients(equations, [graph.input("x", i) for i in range(n)])
-        slopes = [row.get(j, graph.zero) for row in rows for j in range(n)]
-        of_equations = set(walk(equations))
+    has_jacobian = False
+
+    def __init__(self, outputs: Sequence[Node], size: int, slopes: Sequence[Node] = ()) -> None:
+        of_outputs = set(walk(outputs))
 
         def run_of(node: Node) -> int:
             if node.depends & STATE:
-                return 2 if node in of_equations else 3
+                return 2 if node in of_outputs else 3
             return 1 if node.args else 0
 
-        nodes = sorted(walk([*equations, *slopes]), key=run_of)
+        nodes = sorted(walk([*outputs, *slopes]), key=run_of)
         place = {node: k for k, node in enumerate(nodes)}
         codes = {op: operation_code(op) for op in {node.op for node in nodes}}
 
@@ -59,26 +60,64 @@ class Program:
             arguments = [place[arg] for arg in node.args] or [node.index]
             return [codes[node.op], *(arguments + arguments[:1] * 2)[:3]]
 
-        self.size, self.factors = n, factors
-        self._factored = sorted(frozenset().union(*factors))
-        self._faces = cache(self._list_faces)
+        self.size = size
         self.operations = np.array([operation(node) for node in nodes], np.int32)
-        self.outputs = np.array([place[node] for node in (*equations, *slopes)], np.int32)
+        self.outputs = np.array([place[node] for node in (*outputs, *slopes)], np.int32)
         runs = np.bincount([run_of(node) for node in nodes], minlength=3).cumsum()
         self.given, self.steady, self.equations = map(int, runs[:3])
         given = nodes[: self.given]
-        self._constants = np.array([1.0 if node.op == "true" else node.value for node in given])
-        self._parameter_places = [k for k, node in enumerate(given) if node.op == "p"]
-        self._parameters = [node.index for node in given if node.op == "p"]
+        self._constants = _around(np.array([1.0 if n.op == "true" else n.value for n in given]))
+        self._parameter_places = np.flatnonzero([node.op == "p" for node in given])
+        self._parameters = np.array([node.index for node in given if node.op == "p"], int)
 
     def machine(self, p: Array) -> Machine:
-        values = self._constants.copy()
-        values[self._parameter_places] = p[self._parameters]
-        # A number like 0.1 stands for the decimal, which lies between its two neighbours.
-        with np.errstate(all="ignore"):
-            is_rounded = (values * 2.0**20 % 1 > 0) | (abs(values) > 2.0**53) & np.isfinite(values)
-        neighbours = np.nextafter(values[:, None], [-np.inf, np.inf])
-        return Machine(self, np.where(is_rounded[:, None], neighbours, values[:, None]))
+        """`p` holds a value for each parameter, or a range."""
+        values, ranges = (
+            self._constants.copy(),
+            _around_parameters(p.tobytes()) if p.ndim == 1 else p,
+        )
+        values[self._parameter_places] = ranges[self._parameters]
+        return Machine(self, values)
+
+    def steady_values(self, p: Array) -> Array:
+        """Of outputs that hold no state."""
+        low, high = self.machine(p).enclose(np.zeros((self.size, 2)))[0].T
+        return np.where((low <= 0) & (high >= 0), 0.0, 0.5 * low + 0.5 * high)
+
+
+def _around(values: Array) -> Array:
+    """A number like 0.1 stands for the decimal, which lies between its two neighbours. One with few
+    binary digits stands for itself."""
+    with np.errstate(all="ignore"):
+        is_rounded = np.frexp(values)[0] * 2.0**_EXACT_DIGITS % 1 > 0
+    neighbours = np.nextafter(values[:, None], [-np.inf, np.inf])
+    return np.where(is_rounded[:, None], neighbours, values[:, None])
+
+
+@lru_cache(maxsize=4)
+def _around_parameters(p: bytes) -> Array:
+    return _around(np.frombuffer(p))
+
+
+class Program(Tape):
+    """A square system. `factors[i]` are states taken out of equation i: where one of them is 0 the
+    equation holds, and elsewhere what is left of it must. `consequences` are 0 at every root."""
+
+    has_jacobian = True
+
+    def __init__(
+        self,
+        equations: Sequence[Node],
+        factors: Sequence[frozenset[int]],
+        consequences: Sequence[tuple[Node, frozenset[int]]] = (),
+    ) -> None:
+        graph, n = equations[0].graph, len(equations)
+        rows = gradients(equations, [graph.input("x", i) for i in range(n)])
+        slopes = [row.get(j, graph.zero) for row in rows for j in range(n)]
+        super().__init__([*equations, *(rest for rest, _ in consequences)], n, slopes)
+        self._factors = [*factors, *(taken for _, taken in consequences)]
+        self._factored = sorted(frozenset().union(*self._factors))
+        self._faces = cache(self._list_faces)
 
     def faces(self, box: Array) -> list[Face]:
         """Each choice of factors that are 0, the smallest faces first."""
@@ -88,18 +127,34 @@ class Program:
         faces = []
         for choice in product((True, False), repeat=len(possible)):
             zeros = set(compress(possible, choice))
-            active = bytes(factors.isdisjoint(zeros) for factors in self.factors)
+            active = bytes(factors.isdisjoint(zeros) for factors in self._factors)
             nonzero = bytes(i in self._factored and i not in zeros for i in range(self.size))
             faces.append(
                 Face(np.array([[i not in zeros] for i in range(self.size)]), active, nonzero)
             )
         return faces
 
-    def search(self, machine: Machine, box: Array, face: Face, work: int) -> Found:
-        """The roots on one face, within about `work` operations."""
+    def search(
+        self,
+        machine: Machine,
+        box: Array,
+        face: Face,
+        work: int,
+        units: Array | None = None,
+        cleared: Array | None = None,
+    ) -> Found:
+        """The roots on one face and outside the `cleared` boxes, within about `work` operations.
+
+        `units` holds each state's typical size, or 0 for one that the box fixes.
+        """
         cost = len(self.operations) + 2 * self.equations + self.size**3
-        budget = max(work // cost, 20)
+        budget = max(work // cost, _FEWEST_BOXES)
         proved, undecided, finished, left = machine.search(
-            box * face.free + 0.0, face.active, face.nonzero, budget
+            box * face.free + 0.0,
+            face.active,
+            face.nonzero,
+            np.ones(self.size) if units is None else units,
+            np.empty((0, self.size, 2)) if cleared is None else cleared,
+            budget,
         )
         return Found(proved, undecided, finished, (budget - left) * cost)

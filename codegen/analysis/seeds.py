@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -15,10 +16,14 @@ from codegen.errors import InputError
 from codegen.graph.derivatives import directional
 from codegen.graph.factors import without_factors
 from codegen.graph.nodes import Node, rewrite
+from codegen.graph.shapes.stable import stable
 from codegen.kernels.polynomial import characteristic
 from codegen.solvers.prepared import Array, Prepared
 
 _SLICES = 21
+_NEAR_AN_END = 1e-7  # of the range; at the end itself a rate may be 0
+_WIDE = 20  # the ratio of a range's ends from which it is also sliced by ratios
+_BELOW_THE_UNIT = 1e-5  # there the parameter changes no term by more than a hundredth
 _FEWEST_SLICES = 5  # once the searches have used up one full effort
 _MOST_STATES_FOR_FOLDS = 5
 _FOLD_EFFORT = 2_000_000  # interval operations: some tens of milliseconds
@@ -30,7 +35,13 @@ class Seeds:
     folds: list[Array] = field(default_factory=list)  # each a z
     warnings: list[str] = field(default_factory=list)
     work: int = 0
+    are_complete: bool = True  # every slice was searched, and with a proof
+    unit: float = 0.0  # of the parameter, near 0
     continua: int = 0  # slices whose equilibria are not isolated
+
+    @property
+    def states(self) -> Array:
+        return np.concatenate(list(self.slices.values()))
 
 
 def find_seeds(family: Family) -> Seeds:
@@ -38,22 +49,32 @@ def find_seeds(family: Family) -> Seeds:
     all equilibria near the ends and at values between, and seek the folds directly."""
     seeds, (low, high) = Seeds(), family.span
     # Golden-ratio shares fill the range evenly at any count, and avoid round values.
-    shares = [1e-7, 1 - 1e-7, *(0.0137 + np.arange(1, _SLICES - 1) * 0.618033988749895) % 1]
-    values = [low + share * (high - low) for share in shares]
-    if low * high > 0 and max(low / high, high / low) > 20:
-        values += np.geomspace(low, high, 10)[1:-1].tolist()
+    inner = (0.0137 + np.arange(1, _SLICES - 1) * 0.618033988749895) % 1
+    values = [low + share * (high - low) for share in (_NEAR_AN_END, 1 - _NEAR_AN_END, *inner)]
     add_slices(family, seeds, values)
+    seeds.unit = family.unit_near_zero(seeds.states)
+    # Over many decades, all of those lie in the last.
+    for end in (low, high):
+        nearest = min(abs(low), abs(high)) if low * high > 0 else _BELOW_THE_UNIT * seeds.unit
+        if seeds.unit < high - low and abs(end) > _WIDE * nearest:
+            count = min(max(math.ceil(math.log10(abs(end) / nearest)), 8), _SLICES)
+            sizes = np.geomspace(1.001 * nearest, abs(end), count + 1)[:-1]
+            add_slices(family, seeds, np.copysign(sizes, end).tolist(), _FEWEST_SLICES)
     if len(family.problem.box) <= _MOST_STATES_FOR_FOLDS:
         seeds.folds = _folds(family)
     return seeds
 
 
-def add_slices(family: Family, seeds: Seeds, values: list[float]) -> None:
+def add_slices(family: Family, seeds: Seeds, values: list[float], owed: int = 0) -> None:
+    """So many are `owed`, and spread over the values, however much work has been done."""
     name, n = family.problem.model.system.parameter_names[family.row], len(family.problem.box)
+    sure = values[:: math.ceil(len(values) / owed)] if owed else []
     for value in values:
-        if len(seeds.slices) >= _FEWEST_SLICES and seeds.work > FULL_EFFORT:
-            return
+        if len(seeds.slices) >= _FEWEST_SLICES and seeds.work > FULL_EFFORT and value not in sure:
+            seeds.are_complete = False
+            continue
         roots = find_roots(family.problem, family.parameters(value), FULL_EFFORT // 4)
+        seeds.are_complete &= roots.complete
         seeds.work += roots.work or FULL_EFFORT // 8
         isolated = [root.state for root in roots.found if root.isolated]
         seeds.slices[value] = np.array(isolated).reshape(len(isolated), n)
@@ -76,9 +97,10 @@ def _folds(family: Family) -> list[Array]:
     program = _fold_program(problem.model, family.row, *totals_key(problem))
     box, found = np.vstack([problem.box, family.span]), []
     faces, left = program.faces(box), _FOLD_EFFORT
+    units = np.append(problem.sizes, max(map(abs, family.span)))
     for k, face in enumerate(faces):
         machine = program.machine(np.append(with_totals(problem, family.p), face.free[:-1]))
-        result = program.search(machine, box, face, left // (len(faces) - k))
+        result = program.search(machine, box, face, left // (len(faces) - k), units)
         left -= result.work
         found += list(result.proved.mean(axis=2))
     return found
@@ -95,7 +117,8 @@ def _fold_program(model: Prepared, row: int, totals: int, pattern: bytes) -> Pro
     def as_state(node: Node, *args: Node) -> Node | None:
         return graph.input("x", n) if node is graph.input("p", row) else None
 
-    factored = [without_factors(f, [i]) for i, f in enumerate(rewrite(equations, as_state))]
+    forms = rewrite(stable(equations).forms, as_state)
+    factored = [without_factors(f, [i]) for i, f in enumerate(forms)]
     rests = [rest for rest, _ in factored]
     columns = [directional(rests, {graph.input("x", j): graph.one}) for j in range(n)]
     matrix = [

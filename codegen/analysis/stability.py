@@ -40,7 +40,10 @@ def unstable_roots(matrix: Array, orders: Array) -> int | None:
     The argument principle counts them from the determinant's phase along s = i exp(level). Each
     step is so short that the phase cannot turn unseen.
     """
+    from scipy.linalg import matrix_balance
+
     n, turn = len(orders), np.exp(0.5j * math.pi * orders)
+    matrix = matrix_balance(matrix, permute=False)[0]  # takes out the states' units
     singular_values = np.linalg.svd(matrix, compute_uv=False)
     if not singular_values[-1] > 0:
         return None

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from codegen.analysis.totals import Totals, conserved_weights, describe, fixed_totals
+from codegen.analysis.conservation import conserved_weights
+from codegen.analysis.sizes import typical_sizes
+from codegen.analysis.totals import Totals, describe, fixed_totals
 from codegen.errors import InputError, index_of
-from codegen.graph.nodes import TIME
+from codegen.graph.nodes import TIME, walk
 from codegen.solvers import inputs
 from codegen.solvers.prepared import Array, Prepared
 
 _REACH = 1e12  # of an open side, times the largest number in the problem
+_REACH_OF_SIZES = 1e-3  # a typical size counts as a number so much smaller
 _LARGEST = 3000  # states: the linear algebra here is dense
 
 
@@ -23,20 +27,35 @@ _LARGEST = 3000  # states: the linear algebra here is dense
 class Steady:
     model: Prepared
     box: Array  # (n, 2)
-    totals: Totals
+    sizes: Array  # a typical one for each state
+    start: Array | None  # the initial state
+    # In reduced echelon form. A counter is held too, as a total of its own, at an arbitrary value.
+    weights: Array
+    values: Array
+    totals: Totals  # the same, with the pivots that suit floating point
+    counters: list[int]
     notes: tuple[str, ...]
 
     def residual(self, x: Array, p: Array) -> Array:
-        """Zero where f is and the totals have their values. The two never cancel, since f has no
-        part along the weights."""
-        f: Array = self.model.compiled.rhs(0.0, x, p)
-        weights = self.totals.weights
-        return f + (weights @ x - self.totals.values) @ weights if len(weights) else f
+        """Zero where f is and the totals have their values."""
+        return self.totals.imposed(x, self.model.compiled.rhs(0.0, x, p))
 
     def jacobian(self, x: Array, p: Array) -> Array:
-        matrix: Array = self.model.compiled.jacobian(0.0, x, p)
-        weights = self.totals.weights
-        return matrix + weights.T @ weights if len(weights) else matrix
+        return self.totals.imposed_on_slopes(self.model.compiled.jacobian(0.0, x, p))
+
+    def near(self, sizes: Array) -> Steady:
+        """With pivots for states of these sizes. On a face, no total then rests on a zero."""
+        if not len(self.weights):
+            return self
+        sizes = np.where(np.isin(np.arange(len(sizes)), self.counters), 1, sizes)
+        return replace(self, totals=fixed_totals(self.weights, self.values, sizes))
+
+    def reported(self, states: Array) -> Array:
+        """A counter has no steady value. The states are on the first axis."""
+        if self.counters:
+            states = states.copy()
+            states[self.counters] = np.nan
+        return states
 
     def contains(self, x: Array, slack: Any = 0.0) -> bool:
         return bool(((x >= self.box[:, 0] - slack) & (x <= self.box[:, 1] + slack)).all())
@@ -63,9 +82,14 @@ def finite_parameters(model: Prepared, p: Any) -> Array:
 
 
 def steady_problem(
-    model: Prepared, parameters: Sequence[Array], orders: Array, bounds: Any, x0: Any
+    model: Prepared,
+    parameters: Sequence[Array],
+    orders: Array,
+    bounds: Any,
+    x0: Any,
+    varied: int | None = None,
 ) -> Steady:
-    """A total counts if it is conserved at each of the `parameters`."""
+    """Several `parameters` differ in the `varied` one. Sizes are taken from the middle ones."""
     system = model.system
     if len(system.state_names) > _LARGEST:
         raise InputError(
@@ -83,25 +107,54 @@ def steady_problem(
         start = inputs.unbatched(inputs.state_rows(model, x0), "x0")
         if not np.isfinite(start).all():
             raise InputError(f"the initial state must be finite, found {start}")
-    box = _box(model, bounds, [*parameters, *([] if start is None else [start])])
-    weights = conserved_weights(model, box, parameters)
-    # States of different orders exchange what they gain at different times.
-    weights = (
-        weights[[len(set(orders[row != 0])) == 1 for row in weights]] if len(weights) else weights
-    )
-    named = [describe(row, system.state_names) for row in weights]
-    if start is None:
-        notes = [f"{total} is conserved; give an initial state to fix its value" for total in named]
-        return Steady(model, box, fixed_totals(weights[:0], box[:, 0]), tuple(notes))
-    totals = fixed_totals(weights, start)
-    notes = [
-        f"{total} is conserved, and held at its initial value {value:.10g}"
-        for total, value in zip(named, totals.values, strict=True)
-    ]
-    return Steady(model, box, totals, tuple(notes))
+    p, names, n = parameters[len(parameters) // 2], system.state_names, len(system.state_names)
+    box = _given_box(model, bounds)
+    limits = abs(np.where(np.isfinite(box), box, 0)).max(axis=1)
+    sizes = typical_sizes(model, p, limits if start is None else np.where(start, start, limits))
+    numbers = [*parameters, limits, _REACH_OF_SIZES * sizes, *([] if start is None else [start])]
+    box = _closed(box, numbers)
+
+    counters = _counters(model)
+    weights = conserved_weights(model, p, varied, counters)
+    notes, values = [], np.empty(0)
+    if len(weights):
+        # States of different orders exchange what they gain at different times.
+        weights = weights[[len(set(orders[row != 0])) == 1 for row in weights]]
+        # A total tells a counter's value, but not how two share it.
+        weights = weights[np.count_nonzero(weights[:, counters], axis=1) <= (start is not None)]
+        named = [f"{describe(row, names)} is conserved" for row in weights]
+        if start is None:
+            notes = [f"{total}; give an initial state to fix its value" for total in named]
+            weights = weights[:0]
+        else:
+            values = weights @ start
+            notes = [
+                f"{total}, and held at its initial value {value:.10g}"
+                for total, value in zip(named, values, strict=True)
+            ]
+    if counters := [i for i in counters if not weights[:, i].any()]:
+        weights = np.vstack([weights, np.eye(n)[counters]])
+        values = np.append(values, np.clip(0, *box[counters].T))
+        notes += [
+            f"{names[i]} only counts, since no other equation reads it; it is set aside, need not "
+            "be steady, and is given as NaN"
+            for i in counters
+        ]
+    totals = fixed_totals(weights, values, sizes)
+    return Steady(model, box, sizes, start, weights, values, totals, counters, tuple(notes))
 
 
-def _box(model: Prepared, bounds: Any, numbers: list[Array]) -> Array:
+@lru_cache(maxsize=64)
+def _counters(model: Prepared) -> list[int]:
+    """The states that only other counters read, unless that is all of them."""
+    reads = [{node.index for node in walk([f]) if node.op == "x"} for f in model.system.equations]
+    left = set(range(len(reads)))
+    while unread := left.difference(*(reads[i] for i in left)):
+        left -= unread
+    return sorted(set(range(len(reads))) - left) if left else []
+
+
+def _given_box(model: Prepared, bounds: Any) -> Array:
     names, box = model.system.state_names, np.array(model.system.bounds)
     if bounds is not None and not hasattr(bounds, "items"):
         raise InputError("bounds must map state names to (low, high), as in {'x': (0, 10)}")
@@ -114,6 +167,10 @@ def _box(model: Prepared, bounds: Any, numbers: list[Array]) -> Array:
             box[row] = math.nan
         if not box[row, 0] < box[row, 1]:
             raise InputError(f"the bounds of {names[row]!r} must be (low, high), found {pair!r}")
-    largest = float(abs(np.concatenate([[1.0], box[np.isfinite(box)], *numbers])).max())
+    return box
+
+
+def _closed(box: Array, numbers: list[Array]) -> Array:
+    largest = float(abs(np.concatenate([[1.0], *numbers])).max())
     reach = min(_REACH * 10.0 ** math.floor(math.log10(min(largest, 1e100))), 1e300)
     return np.where(np.isfinite(box), box, np.sign(box) * max(reach, 2 * largest))

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from codegen.analysis.consequences import consequences_of
+from codegen.analysis.program import Program
 from codegen.analysis.steady import Steady
 from codegen.graph.factors import without_factors
 from codegen.graph.functions import lower
 from codegen.graph.nodes import Node
+from codegen.graph.shapes.stable import stable
 from codegen.graph.system import System
 from codegen.solvers.prepared import Array, Prepared
+
+_MOST_FACTORS = 10  # each doubles the number of faces
 
 
 def steady_equations(model: Prepared, totals: int, pattern: bytes) -> list[Node]:
@@ -33,9 +40,37 @@ def steady_equations(model: Prepared, totals: int, pattern: bytes) -> list[Node]
     return equations
 
 
+@dataclass(frozen=True)
+class Factored:
+    """A square system in its stable form, with the states that divide each equation taken out."""
+
+    rests: list[Node]
+    factors: list[frozenset[int]]
+    consequences: list[tuple[Node, frozenset[int]]]
+
+    def program(self) -> Program:
+        return Program(self.rests, self.factors, self.consequences)
+
+
+def factored_system(model: Prepared, totals: int, pattern: bytes) -> Factored:
+    equations = steady_equations(model, totals, pattern)
+    n = len(equations)
+    following = consequences_of(equations)
+    forms = stable([*equations, *following]).forms
+    parts = [without_factors(form, range(n)) for form in forms[:n]]
+    taken = sorted(frozenset().union(*(factors for _, factors in parts)))
+    if len(taken) > _MOST_FACTORS:
+        parts, taken = [(form, frozenset()) for form in forms[:n]], []
+    return Factored(
+        [rest for rest, _ in parts],
+        [factors for _, factors in parts],
+        [without_factors(form, taken) for form in forms[n:]],
+    )
+
+
 def with_totals(problem: Steady, p: Array) -> Array:
-    return np.concatenate([p, problem.totals.weights.ravel(), problem.totals.values])
+    return np.concatenate([p, problem.weights.ravel(), problem.values])
 
 
 def totals_key(problem: Steady) -> tuple[int, bytes]:
-    return len(problem.totals.weights), (problem.totals.weights != 0).tobytes()
+    return len(problem.weights), (problem.weights != 0).tobytes()

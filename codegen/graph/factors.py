@@ -31,6 +31,8 @@ def _divided(root: Node, index: int) -> Node | None:
             quotients[node] = graph.apply(node.op, *(quotients[arg] for arg in args))
         elif node.op in ("mul", "div") and parts[0]:
             quotients[node] = parts[0].call(node.op, args[1])
+        elif node.op == "share" and parts[0]:
+            quotients[node] = parts[0] / (args[1] * args[0] + args[2])
         elif node.op == "mul" and parts[1]:
             quotients[node] = args[0] * parts[1]
         elif node.op == "pow" and parts[0] and args[1].op == "const" and args[1].value >= 1:

@@ -16,6 +16,7 @@ from codegen.graph.nodes import Node
 # is a tenth of the last, and beyond it the third derivative loses a digit at most.
 _SERIES_BELOW = 2.0
 _SERIES_TERMS = 21
+_ONE_BELOW = 1e-17  # there B rounds to 1, and further down 1 / expm1 overflows
 # Below this a Taylor step uses a rational B, since dividing two series that both start near 0
 # amplifies their rounding at every order. It is Lambert's continued fraction for (u/2) coth(u/2),
 # cut at 17, as polynomials in u^2, and is exact to rounding up to 2.
@@ -67,9 +68,8 @@ def _bernoulli(order: int, u: Node) -> Node:
     g = 1 / a.call("expm1")
     fall = g * (1 + g)  # -dg/da
     if order == 0:
-        return a.call("eq", 0).call("select", 1, a / a.call("expm1")) - is_negative.call(
-            "select", u, 0
-        )
+        of_magnitude = a.call("lt", _ONE_BELOW).call("select", 1, a / a.call("expm1"))
+        return of_magnitude - is_negative.call("select", u, 0)
     far = (
         g - a * fall,
         a * fall * (1 + 2 * g) - 2 * fall,

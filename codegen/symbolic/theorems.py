@@ -154,7 +154,7 @@ class Theorems(Derivation):
             divergence,
             "<",
             "refuted",
-            f"{negative.detail}; and > 0 {positive.detail}",
+            f"{negative.detail}; so is > 0, {positive.detail}",
             negative.point,
         )
 

@@ -1,5 +1,8 @@
 /* Interval arithmetic with outward rounding. An exact zero stays exact, which is how a face of the
-   orthant is recognised. An empty interval, a value that is undefined throughout, is NaN. */
+   orthant is recognised. An empty interval, a value that is undefined throughout, is NaN.
+
+   An interval holds the true value, and what a kernel computes in its place: infinity at a pole or
+   after an overflow. The sign of a zero decides which infinity, so here -0 lies below +0. */
 #ifndef CG_INTERVAL_H
 #define CG_INTERVAL_H
 
@@ -12,6 +15,7 @@ typedef struct {
 
 #define EMPTY ((interval){NAN, NAN})
 #define WHOLE ((interval){-INFINITY, INFINITY})
+#define POSITIVE ((interval){0, INFINITY})
 #define UNDERFLOW 1e-300
 
 static inline double least(double a, double b) { return a < b ? a : b; }
@@ -26,15 +30,23 @@ static inline double middle(interval a) { return 0.5 * a.lo + 0.5 * a.hi; }
 static inline double size(interval a) { return most(-a.lo, a.hi); }
 static inline interval negated(interval a) { return (interval){-a.hi, -a.lo}; }
 
+static inline interval magnitudes(interval a)
+{
+    return (interval){a.lo > 0 ? a.lo : a.hi < 0 ? -a.hi : 0, fabs(size(a))};
+}
+
 static inline interval meet(interval a, interval b)
 {
-    const interval both = {most(a.lo, b.lo), least(a.hi, b.hi)};
-    return is_empty(a) || is_empty(both) ? EMPTY : both;
+    const interval both = {b.lo > a.lo ? b.lo : a.lo, b.hi < a.hi ? b.hi : a.hi};
+    return is_empty(b) || is_empty(both) ? EMPTY : both;
 }
 
 static inline interval hull(interval a, interval b)
 {
-    return is_empty(a) ? b : is_empty(b) ? a : (interval){least(a.lo, b.lo), most(a.hi, b.hi)};
+    if (is_empty(a) || is_empty(b))
+        return is_empty(a) ? b : a;
+    return (interval){a.lo < b.lo || (a.lo == b.lo && signbit(a.lo)) ? a.lo : b.lo,
+                      a.hi > b.hi || (a.hi == b.hi && !signbit(a.hi)) ? a.hi : b.hi};
 }
 
 /* Move both ends out by at least `ulps` units in the last place. An end that overflowed towards the
@@ -43,19 +55,29 @@ static inline interval widened(double lo, double hi, double ulps)
 {
     lo = least(DBL_MAX, lo);
     hi = most(-DBL_MAX, hi);
-    return (interval){lo - fabs(lo) * (ulps * DBL_EPSILON), hi + fabs(hi) * (ulps * DBL_EPSILON)};
+    const double share = ulps * DBL_EPSILON;
+    return (interval){lo - fabs(lo) * share, -(-hi - fabs(hi) * share)};
 }
 
 static inline interval sum(interval a, interval b) { return widened(a.lo + b.lo, a.hi + b.hi, 1); }
 static inline interval difference(interval a, interval b) { return sum(a, negated(b)); }
 
-/* Cover what underflow may have lost, without giving up a sign that is known. */
+/* A lower bound on a product that has underflowed, without giving up a sign that is known. */
+static inline double just_below_zero(interval a, interval b)
+{
+    if ((!signbit(a.lo) && !signbit(b.lo)) || (signbit(a.hi) && signbit(b.hi)))
+        return 0.0;
+    const int is_never_negative =
+        (a.lo >= 0 && b.lo >= 0) || (a.hi <= 0 && b.hi <= 0) || is_zero(a) || is_zero(b);
+    return is_never_negative ? -0.0 : -2 * UNDERFLOW;
+}
+
 static inline interval signed_by(interval result, interval a, interval b)
 {
     if (fabs(result.lo) < UNDERFLOW)
-        result.lo = (a.lo >= 0 && b.lo >= 0) || (a.hi <= 0 && b.hi <= 0) ? 0 : -2 * UNDERFLOW;
+        result.lo = just_below_zero(a, b);
     if (fabs(result.hi) < UNDERFLOW)
-        result.hi = (a.lo >= 0 && b.hi <= 0) || (a.hi <= 0 && b.lo >= 0) ? 0 : 2 * UNDERFLOW;
+        result.hi = -just_below_zero(negated(a), b);
     return result;
 }
 
@@ -81,7 +103,28 @@ static inline interval quotient(interval a, interval b)
     if (b.lo < 0 && b.hi > 0)
         return product(a, WHOLE);
     const interval inverse = widened(b.hi ? 1 / b.hi : -INFINITY, b.lo ? 1 / b.lo : INFINITY, 1);
-    return product(a, signed_by(inverse, b, exactly(1)));
+    return product(a, signed_by(inverse, b.hi > 0 ? POSITIVE : negated(POSITIVE), exactly(1)));
+}
+
+/* With the infinities that a kernel gives where `b` is 0. */
+static inline interval quotient_with_poles(interval a, interval b)
+{
+    interval result = quotient(a, b);
+    if (!holds(b, 0) || is_empty(a))
+        return result;
+    const interval up = {DBL_MAX, INFINITY};
+    const int has_minus_zero = signbit(b.lo), has_plus_zero = !signbit(b.hi);
+    if ((a.hi > 0 && has_plus_zero) || (a.lo < 0 && has_minus_zero))
+        result = hull(result, up);
+    if ((a.lo < 0 && has_plus_zero) || (a.hi > 0 && has_minus_zero))
+        result = hull(result, negated(up));
+    return result;
+}
+
+/* The a for which a * b can be in `result`. */
+static inline interval factor_for(interval result, interval b)
+{
+    return holds(result, 0) && holds(b, 0) ? WHOLE : quotient(result, b);
 }
 
 #endif

@@ -4,10 +4,26 @@
 
 #define N CG_MOST_VARIABLES
 #define FINEST 1e-7   /* relative width; a double root is undecidable within about 1e-8 */
-#define TINIEST 1e-40 /* size of a box around 0 */
+#define TINIEST 1e-40 /* units: the size of a box around 0 */
 #define DEEPEST 1500
+#define CONTRACTS 0.9 /* a bound on a spectral radius, with room for the rounding of its test */
+#define TIGHT 1e-13   /* relative width of a root's box at which its middle has every digit */
+#define MOST_INFLATIONS 6
+#define SMALLEST_MARGIN 1e-290 /* above what the intervals lose to underflow */
+/* A way of narrowing is repeated while it shrinks some variable to this share of its width. */
+#define PROPAGATION_PAYS 0.75
+#define NEWTON_PAYS 0.6
+#define MOST_PASSES 10
+#define MOST_ROUNDS 30
+#define WIDE 16 /* units; an interval that reaches beyond is first cut near one unit */
+/* Odd shares, which keep round numbers, where roots like to sit, off the cuts. */
+#define NEAR_ONE 1.137
+#define NEAR_A_HALF 0.493
+#define NEAR_A_TENTH 0.117
+#define NEAR_ZERO -0.0137
 
-/* The equations linearised over a box, without the variables and equations that are exactly 0. */
+/* The equations linearised over a box, without the variables that are fixed and the equations that
+   are exactly 0. */
 typedef struct {
     int variables, equations;
     int variable[N], equation[N];
@@ -67,12 +83,12 @@ static int contracts(int n, double matrix[N][N])
     for (int round = 0; round < n + 4; round++) {
         int shrinks = 1;
         for (int i = 0; i < n; i++) {
-            if (!(matrix[i][i] < 0.9))
+            if (!(matrix[i][i] < CONTRACTS))
                 return 0;
             image[i] = 0;
             for (int j = 0; j < n; j++)
                 image[i] += matrix[i][j] * v[j];
-            shrinks &= image[i] < 0.9 * v[i];
+            shrinks &= image[i] < CONTRACTS * v[i];
         }
         if (shrinks)
             return 1;
@@ -118,19 +134,19 @@ static void linearise(const cg_search *search, const interval *box, linearisatio
     l->is_smooth = 1;
     for (int i = 0; i < tape->n; i++) {
         centre[i] = exactly(middle(box[i]));
-        if (!is_zero(box[i])) {
+        if (!is_zero(box[i]) && search->units[i]) {
             offsets[l->variables] = difference(box[i], centre[i]);
             l->variable[l->variables++] = i;
         }
         if (search->active[i] && !is_zero(tape->values[tape->roots[i]]))
             l->equation[l->equations++] = i;
-        l->is_smooth &= !(search->active[i] && tape->rough[tape->roots[i]]);
+        l->is_smooth &= !(search->active[i] && tape->flaws[tape->roots[i]]);
     }
     for (int i = 0; i < l->equations; i++)
         for (int j = 0; j < l->variables; j++) {
             const int k = tape->jacobian[l->equation[i] * tape->n + l->variable[j]];
             slopes[i][j] = tape->values[k];
-            l->is_smooth &= !tape->rough[k] && size(slopes[i][j]) < INFINITY;
+            l->is_smooth &= !tape->flaws[k] && size(slopes[i][j]) < INFINITY;
             l->smear[i][j] = times(size(slopes[i][j]), width(offsets[j]));
         }
     if (!l->is_smooth)
@@ -147,12 +163,35 @@ static void linearise(const cg_search *search, const interval *box, linearisatio
         krawczyk(l, slopes, at_centre, centre, offsets);
 }
 
+/* Newton's steps on a box that holds a root, for as long as they shrink it. Returns 1. */
+static int tighten(const cg_search *search, interval *box)
+{
+    linearisation l;
+    for (int round = 0, pays = 1; pays && round < DEEPEST; round++) {
+        int is_wide = 0;
+        for (int i = 0; i < search->tape->n; i++)
+            is_wide |= width(box[i]) > TIGHT * size(box[i]);
+        if (!is_wide)
+            break;
+        linearise(search, box, &l);
+        pays = 0;
+        for (int j = 0; l.has_image && j < l.variables; j++) {
+            interval *side = box + l.variable[j];
+            const interval narrower = meet(*side, l.image[j]);
+            pays |= width(narrower) < 0.95 * width(*side) &&
+                    width(*side) > TINIEST * search->units[l.variable[j]];
+            *side = narrower;
+        }
+    }
+    return 1;
+}
+
 /* Whether the box holds a root, since Krawczyk's image falls strictly inside it. If not, the box is
    made larger around the image and tried again. */
 static int encloses_root(const cg_search *search, interval *box)
 {
     linearisation l;
-    for (int attempt = 0; attempt < 6; attempt++) {
+    for (int attempt = 0; attempt < MOST_INFLATIONS; attempt++) {
         linearise(search, box, &l);
         if (!l.has_image)
             return 0;
@@ -162,47 +201,83 @@ static int encloses_root(const cg_search *search, interval *box)
                 l.image[j].lo > box[l.variable[j]].lo && l.image[j].hi < box[l.variable[j]].hi;
         for (int j = 0; j < l.variables; j++) {
             const double margin =
-                inside ? 0 : width(l.image[j]) + 4 * DBL_EPSILON * size(l.image[j]) + 1e-290;
+                inside ? 0
+                       : width(l.image[j]) + 4 * DBL_EPSILON * size(l.image[j]) + SMALLEST_MARGIN;
             box[l.variable[j]] = (interval){l.image[j].lo - margin, l.image[j].hi + margin};
         }
         if (inside)
-            return 1;
+            return tighten(search, box);
     }
     return 0;
 }
 
-/* `box` is tiny. Prove that it holds no root but one, and enclose that one: with exact zeros if
-   that can be done. */
-static int prove(cg_search *search, const interval *box)
+static int is_unique_in_hull(const cg_search *search, const interval *a, const interval *b)
+{
+    interval both[N];
+    linearisation l;
+    for (int i = 0; i < search->tape->n; i++)
+        both[i] = hull(a[i], b[i]);
+    linearise(search, both, &l);
+    return l.is_unique;
+}
+
+/* A root near a cut is found from both sides. Returns 0 if it cannot be told from a known one. */
+static int record_root(cg_search *search, const interval *root)
 {
     const int n = search->tape->n;
-    interval root[N], both[N];
-    linearisation l;
+    for (const interval *known = search->roots; known < search->roots + search->root_count * n;
+         known += n) {
+        int overlaps = 1;
+        for (int i = 0; overlaps && i < n; i++)
+            overlaps = !is_empty(meet(known[i], root[i]));
+        if (overlaps)
+            return !memcmp(known, root, (size_t)n * sizeof *root) ||
+                   is_unique_in_hull(search, known, root);
+    }
+    memcpy(search->roots + search->root_count++ * n, root, (size_t)n * sizeof *root);
+    return 1;
+}
+
+/* Prove that `box` holds no root but one, and enclose that one: with exact zeros if that can be
+   done. */
+static int prove(cg_search *search, const interval *box)
+{
+    interval root[N];
     for (int with_zeros = 1; with_zeros >= 0; with_zeros--) {
         int zeros = 0;
-        for (int i = 0; i < n; i++) {
+        for (int i = 0; i < search->tape->n; i++) {
             const int snaps = with_zeros && holds(box[i], 0);
             root[i] = snaps ? exactly(0) : box[i];
             zeros += snaps;
         }
-        if ((with_zeros && !zeros) || !encloses_root(search, root))
-            continue;
-        for (int i = 0; i < n; i++)
-            both[i] = hull(root[i], box[i]);
-        linearise(search, both, &l);
-        if (l.is_unique) {
-            memcpy(search->roots + search->root_count++ * n, root, (size_t)n * sizeof *root);
-            return 1;
-        }
+        if ((zeros || !with_zeros) && encloses_root(search, root) &&
+            is_unique_in_hull(search, root, box))
+            return record_root(search, root);
     }
     return 0;
 }
 
-static int shrank(int n, const interval *before, const interval *after, double factor)
+static int shrank(const cg_search *search, const interval *before, const interval *after,
+                  double share)
 {
-    for (int i = 0; i < n; i++)
-        if (width(after[i]) < factor * width(before[i]) && width(before[i]) > 1e-60)
+    for (int i = 0; i < search->tape->n; i++)
+        if (width(after[i]) < share * width(before[i]) &&
+            width(before[i]) > TINIEST * search->units[i])
             return 1;
+    return 0;
+}
+
+static int is_cleared(const cg_search *search, const interval *box)
+{
+    const int n = search->tape->n;
+    for (int k = 0; k < search->cleared_count; k++) {
+        const interval *cleared = search->cleared + k * n;
+        int inside = 1;
+        for (int i = 0; i < n; i++)
+            inside &= box[i].lo >= cleared[i].lo && box[i].hi <= cleared[i].hi;
+        if (inside)
+            return 1;
+    }
     return 0;
 }
 
@@ -211,17 +286,19 @@ static int contract(const cg_search *search, interval *box, linearisation *l)
 {
     const int n = search->tape->n;
     interval before[N];
-    for (int round = 0; round < 30; round++) {
-        for (int pass = 0; pass < 10; pass++) {
+    for (int round = 0; round < MOST_ROUNDS; round++) {
+        for (int pass = 0; pass < MOST_PASSES; pass++) {
             memcpy(before, box, (size_t)n * sizeof *box);
             if (!cg_narrow(search->tape, search->active, box))
                 return 0;
-            if (!shrank(n, before, box, 0.75))
+            if (!shrank(search, before, box, PROPAGATION_PAYS))
                 break;
         }
         for (int i = 0; i < n; i++)
             if (search->nonzero[i] && is_zero(box[i]))
                 return 0;
+        if (is_cleared(search, box))
+            return 0;
         linearise(search, box, l);
         if (l->is_excluded)
             return 0;
@@ -229,24 +306,28 @@ static int contract(const cg_search *search, interval *box, linearisation *l)
         for (int j = 0; l->has_image && j < l->variables; j++)
             if (is_empty(box[l->variable[j]] = meet(box[l->variable[j]], l->image[j])))
                 return 0;
-        if (!shrank(n, before, box, 0.6))
+        if (!shrank(search, before, box, NEWTON_PAYS))
             break;
     }
     return 1;
 }
 
-static int is_finest(interval a) { return width(a) <= FINEST * size(a) || size(a) < TINIEST; }
+static int is_finest(interval a, double unit)
+{
+    return width(a) <= FINEST * size(a) || size(a) < TINIEST * unit;
+}
 
 /* The variable to split, or -1 if none is worth it. A variable counts by its share in each
    equation's spread, unless rounding or an unsplittable variable outweighs it there. */
-static int variable_to_split(const linearisation *l, const interval *box, int depth)
+static int variable_to_split(const linearisation *l, const interval *box, const double *units,
+                             int depth)
 {
     double scores[N] = {0};
     for (int i = 0; l->is_smooth && i < l->equations; i++) {
         double blur = 4 * l->noise[i], total = 0;
         for (int j = 0; j < l->variables; j++) {
             total += l->smear[i][j];
-            if (is_finest(box[l->variable[j]]))
+            if (is_finest(box[l->variable[j]], units[l->variable[j]]))
                 blur = most(l->smear[i][j], blur);
         }
         for (int j = 0; j < l->variables; j++)
@@ -255,7 +336,8 @@ static int variable_to_split(const linearisation *l, const interval *box, int de
     }
     int best = -1, candidates[N], count = 0;
     for (int j = 0; j < l->variables; j++)
-        if (!is_finest(box[l->variable[j]]) && (scores[j] > 0 || !l->is_smooth)) {
+        if (!is_finest(box[l->variable[j]], units[l->variable[j]]) &&
+            (scores[j] > 0 || !l->is_smooth)) {
             best = best < 0 || scores[j] > scores[best] ? j : best;
             candidates[count++] = j;
         }
@@ -269,19 +351,20 @@ static int variable_to_split(const linearisation *l, const interval *box, int de
     return l->variable[best];
 }
 
-/* By orders of magnitude while the interval spans several. The odd factors keep round numbers,
-   where roots like to sit, off the cuts. */
-static double cut(interval a)
+/* By orders of magnitude while the interval spans several, and towards 0 by ever more of them. */
+static double cut(interval a, double unit)
 {
     if (a.lo < 0 && -a.lo > a.hi)
-        return -cut(negated(a));
-    if (a.lo < -1e-3 * a.hi && a.hi > 16)
-        return -0.0137;
-    if (a.lo < 1e-3 * a.hi && a.hi > 16 && a.lo < 0.9)
-        return 1.137;
-    if (a.lo < 1e-6 * a.hi && a.lo > -1e-3 * a.hi && a.hi <= 16)
-        return 0.117 * a.hi;
-    return a.lo > 0 && a.hi > 8 * a.lo ? sqrt(a.lo) * sqrt(a.hi) : a.lo + 0.493 * width(a);
+        return -cut(negated(a), unit);
+    const int reaches_zero = fabs(a.lo) < 1e-3 * a.hi;
+    if (a.hi > WIDE * unit && a.lo < 0 && !reaches_zero)
+        return NEAR_ZERO * least(unit, -a.lo);
+    if (a.hi > WIDE * unit && reaches_zero && a.lo < unit)
+        return NEAR_ONE * unit;
+    if (reaches_zero && a.hi <= WIDE * unit)
+        return most(NEAR_A_TENTH * a.hi * least(1, sqrt(sqrt(a.hi / unit))),
+                    sqrt(most(a.lo, 0)) * sqrt(a.hi));
+    return a.lo > 0 && a.hi > 8 * a.lo ? sqrt(a.lo) * sqrt(a.hi) : a.lo + NEAR_A_HALF * width(a);
 }
 
 /* Returns the variable to split, or -1 if the box is dealt with. Not inlined, so that its large
@@ -292,8 +375,11 @@ static __attribute__((noinline)) int examine(cg_search *search, interval *box, i
     linearisation l;
     if (!contract(search, box, &l))
         return -1;
-    const int variable = depth < DEEPEST ? variable_to_split(&l, box, depth) : -1;
-    if (variable >= 0 || prove(search, box))
+    const int variable = depth < DEEPEST ? variable_to_split(&l, box, search->units, depth) : -1;
+    /* Where no two roots fit, splitting would only find the same one again and again. */
+    if ((variable < 0 || l.is_unique) && prove(search, box))
+        return -1;
+    if (variable >= 0)
         return variable;
     memcpy(search->open + search->open_count++ * n, box, (size_t)n * sizeof *box);
     return -1;
@@ -312,7 +398,7 @@ static int explore(cg_search *search, interval *box, int depth)
         /* The half nearer to 0 first, so that the likelier roots come within the budget. */
         interval near[n];
         memcpy(near, box, sizeof near);
-        const double at = cut(box[variable]);
+        const double at = cut(box[variable], search->units[variable]);
         *(at > 0 ? &near[variable].hi : &near[variable].lo) = at;
         *(at > 0 ? &box[variable].lo : &box[variable].hi) = at;
         if (!explore(search, near, depth + 1))

@@ -8,8 +8,12 @@ typedef struct {
     const cg_tape *tape;
     const char *active;  /* the equations that count on this face */
     const char *nonzero; /* the variables whose zeros belong to other faces */
-    long budget;         /* boxes that may still be examined */
-    /* Each box is n intervals. A root box holds exactly one root. An open box is as small as
+    const double *units; /* each variable's typical size, which guides the cuts; 0 if it is fixed */
+    /* Boxes, of n intervals each, that have been dealt with elsewhere. */
+    const interval *cleared;
+    int cleared_count;
+    long budget; /* boxes that may still be examined */
+    /* A root box holds exactly one root, and no other holds that root. An open box is as small as
        rounding allows, and nothing could be proved of it. */
     interval *roots, *open;
     int root_count, open_count, capacity;

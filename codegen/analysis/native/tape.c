@@ -2,170 +2,30 @@
 
 #include <string.h>
 
-#include "functions.h"
+#include "enclosures.h"
 
-#define PI 3.14159265358979323846
-#define LIBM_ULPS 8 /* glibc documents at most 5 for these functions */
+/* clang-format off */
+#define OPERATIONS(each)                                                                          \
+    each(x) each(add) each(sub) each(mul) each(scale) each(div) each(neg) each(pow) each(select)  \
+    each(lt) each(le) each(eq) each(and) each(or) each(not) each(sin) each(cos) each(tan)         \
+    each(sech) each(atan2) each(floor) each(mod) each(gamma) each(digamma) each(logaddexp)        \
+    each(share) each(held_max) each(held_unit)
+/* clang-format on */
+#define AS_CODE(name) OP_##name,
+#define AS_NAME(name) #name,
 
-enum {
-    VARIABLE,
-    ADD,
-    SUB,
-    MUL,
-    SCALE,
-    DIV,
-    NEG,
-    POW,
-    SELECT,
-    LT,
-    LE,
-    EQ,
-    AND,
-    OR,
-    NOT,
-    SIN,
-    COS,
-    TAN,
-    COSH,
-    SECH,
-    ATAN2,
-    FLOOR,
-    MOD,
-    GAMMA,
-    DIGAMMA,
-    UNKNOWN,
-    FIRST_MONOTONE
-};
-
-static const char *const NAMES[UNKNOWN] = {
-    "x",    "add",  "sub",   "mul",   "scale", "div",   "neg",     "pow", "select",
-    "lt",   "le",   "eq",    "and",   "or",    "not",   "sin",     "cos", "tan",
-    "cosh", "sech", "atan2", "floor", "mod",   "gamma", "digamma",
-};
-
-typedef struct {
-    const char *name;
-    double (*function)(double), (*inverse)(double);
-    interval domain, range;
-} monotone;
-
-#define ALL {-INFINITY, INFINITY}
-static const monotone MONOTONE[] = {
-    {"exp", exp, log, ALL, {0, INFINITY}},
-    {"log", log, exp, {0, INFINITY}, ALL},
-    {"tanh", tanh, atanh, ALL, {-1, 1}},
-    {"atanh", atanh, tanh, {-1, 1}, ALL},
-    {"sinh", sinh, asinh, ALL, ALL},
-    {"asinh", asinh, sinh, ALL, ALL},
-    {"acosh", acosh, NULL, {1, INFINITY}, {0, INFINITY}},
-    {"asin", asin, NULL, {-1, 1}, ALL},
-    {"acos", acos, NULL, {-1, 1}, {0, INFINITY}},
-    {"atan", atan, NULL, ALL, ALL},
-    {"erf", erf, NULL, ALL, {-1, 1}},
-    {"erfc", erfc, NULL, ALL, {0, 2}},
-};
+enum { OP_UNKNOWN = -1, OPERATIONS(AS_CODE) FIRST_MONOTONE };
+static const char *const NAMES[FIRST_MONOTONE] = {OPERATIONS(AS_NAME)};
 
 int cg_operation_code(const char *name)
 {
-    for (int op = 0; op < UNKNOWN; op++)
+    for (int op = 0; op < FIRST_MONOTONE; op++)
         if (!strcmp(name, NAMES[op]))
             return op;
     for (size_t k = 0; k < sizeof MONOTONE / sizeof *MONOTONE; k++)
         if (!strcmp(name, MONOTONE[k].name))
             return FIRST_MONOTONE + (int)k;
-    return UNKNOWN;
-}
-
-static interval between(double a, double b, double ulps)
-{
-    return isnan(a) || isnan(b) ? EMPTY : widened(least(a, b), most(a, b), ulps);
-}
-
-static interval image(double (*function)(double), interval a, interval range)
-{
-    if (is_empty(a))
-        return EMPTY;
-    const double at_lo = function(a.lo), at_hi = function(a.hi);
-    if (isinf(at_lo) && at_lo == at_hi && a.lo == a.hi) /* as log(0) */
-        return EMPTY;
-    interval result = between(at_lo, at_hi, LIBM_ULPS);
-    if (size(result) < UNDERFLOW && size(a) > 1) /* as exp(-1000), but not log(1) or sinh(0) */
-        result = (interval){-UNDERFLOW, UNDERFLOW};
-    else if (result.lo > 0 && result.lo < UNDERFLOW)
-        result.lo = 0;
-    return meet(result, range);
-}
-
-static interval magnitudes(interval a)
-{
-    return a.lo >= 0 ? a : a.hi <= 0 ? negated(a) : (interval){0, size(a)};
-}
-
-/* The whole number that an exponent stands for, after the rounding of n - 1; or NaN. */
-static double whole_number_in(interval exponent)
-{
-    const double nearest = round(middle(exponent));
-    return width(exponent) <= 1e-14 * (1 + fabs(nearest)) && holds(exponent, nearest) ? nearest
-                                                                                      : NAN;
-}
-
-static interval power_of_positive(interval base, interval exponent)
-{
-    if (is_empty(base))
-        return EMPTY;
-    if (exponent.lo == 2 && exponent.hi == 2)
-        return product(base, base);
-    const double lo = base.lo + 0.0, hi = base.hi + 0.0;
-    interval result = between(pow(lo, exponent.lo), pow(hi, exponent.lo), LIBM_ULPS);
-    if (exponent.lo != exponent.hi)
-        result = hull(result, between(pow(lo, exponent.hi), pow(hi, exponent.hi), LIBM_ULPS));
-    return signed_by(result, base, exactly(1));
-}
-
-static interval power(interval base, interval exponent, char *rough)
-{
-    const double whole = whole_number_in(exponent);
-    const interval positive = power_of_positive(meet(base, (interval){0, INFINITY}), exponent);
-    *rough |= holds(base, 0) && exponent.lo < 0;
-    if (base.lo >= 0)
-        return positive;
-    if (isnan(whole)) {
-        *rough = 1;
-        return ceil(exponent.lo) <= exponent.hi ? WHOLE : positive;
-    }
-    const interval mirrored =
-        power_of_positive(meet(negated(base), (interval){0, INFINITY}), exactly(whole));
-    return hull(positive, fmod(whole, 2) ? negated(mirrored) : mirrored);
-}
-
-/* Whether `a` may hold a point phase + k * period. */
-static int reaches(interval a, double phase, double period)
-{
-    const double slack = 1e-15 * (1 + size(a));
-    return !(ceil((a.lo - phase) / period - slack) > (a.hi - phase) / period + slack);
-}
-
-static interval wave(double (*function)(double), interval a, double crest)
-{
-    const interval ends = between(function(a.lo), function(a.hi), LIBM_ULPS);
-    return (interval){reaches(a, crest + PI, 2 * PI) ? -1 : most(ends.lo, -1),
-                      reaches(a, crest, 2 * PI) ? 1 : least(ends.hi, 1)};
-}
-
-static interval angle(interval y, interval x, char *rough)
-{
-    if (x.lo <= 0 && holds(y, 0)) {
-        *rough = 1;
-        return widened(-PI, PI, 1);
-    }
-    return hull(between(atan2(y.lo, x.lo), atan2(y.lo, x.hi), LIBM_ULPS),
-                between(atan2(y.hi, x.lo), atan2(y.hi, x.hi), LIBM_ULPS));
-}
-
-static interval floor_of(interval a, char *rough)
-{
-    *rough |= floor(a.lo) != floor(a.hi);
-    return (interval){floor(a.lo), floor(a.hi)};
+    return OP_UNKNOWN;
 }
 
 static interval truth(int may_be_false, int may_be_true)
@@ -173,34 +33,43 @@ static interval truth(int may_be_false, int may_be_true)
     return (interval){may_be_false ? 0 : 1, may_be_true ? 1 : 0};
 }
 
-static interval function_of(int op, interval a, interval b, char *rough)
+static interval function_of(int op, interval a, interval b, interval c, char *flaws)
 {
-    if (is_empty(a) || is_empty(b))
+    if (op == OP_pow && (holds(b, 0) || holds(a, 1)) && (is_empty(a) || is_empty(b)))
+        return exactly(1); /* as the C library has it */
+    if (is_empty(a) || is_empty(b) || is_empty(c))
         return EMPTY;
     switch (op) {
-    case POW: return power(a, b, rough);
-    case SIN: return wave(sin, a, PI / 2);
-    case COS: return wave(cos, a, 0);
-    case TAN: return (*rough |= reaches(a, PI / 2, PI)) ? WHOLE : image(tan, a, WHOLE);
-    case COSH: return image(cosh, magnitudes(a), (interval){1, INFINITY});
-    case SECH: return quotient(exactly(1), function_of(COSH, a, a, rough));
-    case ATAN2: return angle(a, b, rough);
-    case FLOOR: return floor_of(a, rough);
-    case MOD:
-        return meet(difference(a, product(b, floor_of(quotient(a, b), rough))),
-                    hull(b, exactly(0)));
-    case GAMMA:
-    case DIGAMMA: /* of parameters only, so the interval is a few units wide */
+    case OP_pow: return power(a, b, flaws);
+    case OP_share: return share(a, b, c, flaws);
+    case OP_logaddexp: return logaddexp(a, b);
+    case OP_held_max: return exactly(most(most(a.lo, b.lo), -DBL_MAX));
+    case OP_held_unit: return held_unit(a, b);
+    case OP_sin: return wave(sin, a, PI / 2);
+    case OP_cos: return wave(cos, a, 0);
+    case OP_tan:
+        *flaws |= reaches(a, PI / 2, PI) ? CG_BROKEN : 0;
+        return reaches(a, PI / 2, PI) ? WHOLE : image(tan, a, WHOLE, LIBM_ULPS);
+    case OP_sech:
+        return quotient(exactly(1), image(cosh, magnitudes(a), (interval){1, INFINITY}, LIBM_ULPS));
+    case OP_atan2: return angle(a, b, flaws);
+    case OP_floor: return floor_of(a, flaws);
+    case OP_mod:
+        *flaws |= holds(b, 0) ? CG_UNDEFINED : 0;
+        if (size(b) == INFINITY)
+            return WHOLE;
+        return meet(hull(b, (interval){-0.0, 0.0}),
+                    difference(a, product(b, floor_of(quotient(a, b), flaws))));
+    case OP_gamma:
+    case OP_digamma: /* of parameters only, so the interval is a few units wide */
         if (width(a) <= 1e-13 * size(a) && !(a.lo <= 0 && ceil(a.lo) <= a.hi)) {
-            double (*function)(double) = op == GAMMA ? tgamma : cg_digamma;
-            return between(function(a.lo), function(a.hi), 64);
+            double (*function)(double) = op == OP_gamma ? tgamma : cg_digamma;
+            return between(function(a.lo), function(a.hi), SHAPE_ULPS);
         }
         /* fall through */
-    case UNKNOWN: *rough = 1; return WHOLE;
+    case OP_UNKNOWN: *flaws = CG_BROKEN | CG_UNDEFINED | CG_INFINITE; return WHOLE;
     }
-    const monotone *f = &MONOTONE[op - FIRST_MONOTONE];
-    *rough |= a.lo < f->domain.lo || a.hi > f->domain.hi;
-    return image(f->function, meet(a, f->domain), f->range);
+    return monotone_image(&MONOTONE[op - FIRST_MONOTONE], a, flaws);
 }
 
 void cg_forward(const cg_tape *tape, const interval *box, int from, int to)
@@ -208,67 +77,74 @@ void cg_forward(const cg_tape *tape, const interval *box, int from, int to)
     interval *values = tape->values;
     for (int k = from; k < to; k++) {
         const cg_operation o = tape->operations[k];
-        if (o.op == VARIABLE) {
-            values[k] = box[o.a];
+        if (o.op == OP_x) { /* a state's zero is +0 */
+            values[k] = (interval){box[o.a].lo + 0.0, box[o.a].hi + 0.0};
             continue;
         }
         const interval a = values[o.a], b = values[o.b];
-        char rough = tape->rough[o.a] | tape->rough[o.b];
+        char flaws = tape->flaws[o.a] | tape->flaws[o.b] | tape->flaws[o.c];
+        /* A comparison with an undefined value is false. */
+        const int may_fail = flaws & (CG_UNDEFINED | CG_INFINITE);
         interval result;
         switch (o.op) {
-        case ADD: result = sum(a, b); break;
-        case SUB: result = difference(a, b); break;
-        case NEG: result = negated(a); break;
-        case MUL:
-            result = o.a == o.b ? product(magnitudes(a), magnitudes(a)) : product(a, b);
+        case OP_add: result = sum(a, b); break;
+        case OP_sub: result = difference(a, b); break;
+        case OP_neg: result = negated(a); break;
+        case OP_mul:
+            result =
+                o.a == o.b && !is_empty(a) ? product(magnitudes(a), magnitudes(a)) : product(a, b);
             break;
-        case SCALE:
-            result = is_zero(a) ? a : product(a, b);
-            rough = is_zero(a) ? tape->rough[o.a] : rough;
+        case OP_scale:
+            result = holds(a, 0) ? hull(product(a, b), exactly(0)) : product(a, b);
+            flaws = is_zero(a) ? tape->flaws[o.a] : flaws;
             break;
-        case DIV:
-            result = quotient(a, b);
-            rough |= holds(b, 0);
+        case OP_div:
+            result = quotient_with_poles(a, b);
+            flaws |= holds(b, 0) ? CG_BROKEN | CG_INFINITE : 0;
+            flaws |= holds(b, 0) && holds(a, 0) ? CG_UNDEFINED : 0;
             break;
-        /* A comparison with an undefined value is false. */
-        case LT: result = truth(rough || !(a.hi < b.lo), a.lo < b.hi); break;
-        case LE: result = truth(rough || !(a.hi <= b.lo), a.lo <= b.hi); break;
-        case EQ:
-            result = truth(rough || !(a.lo == b.hi && a.hi == b.lo), !is_empty(meet(a, b)));
+        case OP_lt: result = truth(may_fail || !(a.hi < b.lo), a.lo < b.hi); break;
+        case OP_le: result = truth(may_fail || !(a.hi <= b.lo), a.lo <= b.hi); break;
+        case OP_eq:
+            result = truth(may_fail || !(a.lo == b.hi && a.hi == b.lo), !is_empty(meet(a, b)));
             break;
-        case AND: result = (interval){least(a.lo, b.lo), least(a.hi, b.hi)}; break;
-        case OR: result = (interval){most(a.lo, b.lo), most(a.hi, b.hi)}; break;
-        case NOT: result = (interval){1 - a.hi, 1 - a.lo}; break;
-        case SELECT: {
+        case OP_and: result = (interval){least(a.lo, b.lo), least(a.hi, b.hi)}; break;
+        case OP_or: result = (interval){most(a.lo, b.lo), most(a.hi, b.hi)}; break;
+        case OP_not: result = (interval){1 - a.hi, 1 - a.lo}; break;
+        case OP_select: {
             const int branch = a.lo ? o.b : o.c;
             result = a.lo == a.hi ? values[branch] : hull(b, values[o.c]);
-            rough = a.lo == a.hi ? tape->rough[branch] : 1;
+            flaws = a.lo == a.hi ? tape->flaws[branch]
+                                 : CG_BROKEN | tape->flaws[o.b] | tape->flaws[o.c];
             break;
         }
-        default: result = function_of(o.op, a, b, &rough);
+        default: result = function_of(o.op, a, b, values[o.c], &flaws);
         }
-        values[k] = is_empty(result) ? EMPTY : result;
-        tape->rough[k] = rough;
+        if (is_empty(result)) {
+            result = EMPTY;
+            flaws = CG_UNDEFINED;
+        } else if (flaws & CG_INFINITE && size(result) < INFINITY) {
+            /* Zero times infinity is NaN, and not what the interval says. */
+            const int may_be_nan = o.op == OP_mul || o.op == OP_sin || o.op == OP_cos;
+            flaws = (flaws & ~CG_INFINITE) | (may_be_nan ? CG_UNDEFINED : 0);
+        }
+        values[k] = result;
+        tape->flaws[k] = flaws;
     }
 }
 
-/* The a for which a * b can be in `result`. */
-static interval factor_for(interval result, interval b)
+void cg_settle(const cg_tape *tape)
 {
-    return holds(result, 0) && holds(b, 0) ? WHOLE : quotient(result, b);
-}
-
-static interval base_for(interval result, interval base, interval exponent)
-{
-    if (holds(exponent, 0))
-        return WHOLE;
-    const interval inverse = quotient(exactly(1), exponent), positive = {0, INFINITY};
-    const interval above = meet(power_of_positive(meet(result, positive), inverse), base);
-    const double whole = whole_number_in(exponent);
-    if (isnan(whole))
-        return base.lo < 0 && ceil(exponent.lo) <= exponent.hi ? WHOLE : above;
-    const interval mirrored = meet(fmod(whole, 2) ? negated(result) : result, positive);
-    return hull(above, meet(negated(power_of_positive(mirrored, inverse)), base));
+    for (int k = 0; k < tape->given; k++)
+        tape->flaws[k] = isnan(tape->values[k].lo) ? CG_UNDEFINED : 0;
+    for (int k = 0; k < tape->given; k++)
+        if (size(tape->values[k]) == INFINITY) {
+            tape->values[k] = widened(tape->values[k].lo, tape->values[k].hi, 0);
+            tape->flaws[k] = CG_INFINITE;
+        }
+    cg_forward(tape, NULL, tape->given, tape->steady);
+    for (int k = tape->given; k < tape->steady; k++)
+        tape->flaws[k] &= ~CG_BROKEN; /* a constant, however it came about, is smooth */
 }
 
 static int require(const cg_tape *tape, int k, interval allowed)
@@ -286,31 +162,50 @@ static int propagate(const cg_tape *tape, int k, interval *box)
 {
     const cg_operation o = tape->operations[k];
     const interval *v = tape->values, r = v[k];
+    if (o.op == OP_x) {
+        box[o.a] = r;
+        return 1;
+    }
+    const int has_infinity = (tape->flaws[o.a] | tape->flaws[o.b] | tape->flaws[o.c]) & CG_INFINITE;
     switch (o.op) {
-    case VARIABLE: box[o.a] = r; return 1;
-    case ADD:
+    case OP_add:
         return require(tape, o.a, difference(r, v[o.b])) &&
                require(tape, o.b, difference(r, v[o.a]));
-    case SUB:
+    case OP_sub:
         return require(tape, o.a, sum(r, v[o.b])) && require(tape, o.b, difference(v[o.a], r));
-    case NEG: return require(tape, o.a, negated(r));
-    case MUL:
+    case OP_neg: return require(tape, o.a, negated(r));
+    case OP_mul:
         return require(tape, o.a, factor_for(r, v[o.b])) &&
                require(tape, o.b, factor_for(r, v[o.a]));
-    case DIV:
+    case OP_div: /* a / inf and a / 0 say nothing of a */
+        if ((has_infinity && holds(r, 0)) || (holds(v[o.b], 0) && size(r) == INFINITY))
+            return 1;
         return require(tape, o.a, product(r, v[o.b])) && require(tape, o.b, factor_for(v[o.a], r));
-    case POW: return require(tape, o.a, base_for(r, v[o.a], v[o.b]));
-    case SELECT: return v[o.a].lo != v[o.a].hi || require(tape, v[o.a].lo ? o.b : o.c, r);
+    case OP_share: { /* a (1 - r b) = r c */
+        const interval rest = difference(exactly(1), product(r, v[o.b]));
+        return has_infinity || size(r) == INFINITY ||
+               (require(tape, o.a, factor_for(product(r, v[o.c]), rest)) &&
+                require(tape, o.c, factor_for(product(v[o.a], rest), r)));
+    }
+    case OP_pow:
+        return has_infinity || holds(v[o.b], 0) || is_empty(v[o.b]) ||
+               require(tape, o.a, base_for(r, v[o.a], v[o.b]));
+    case OP_select: {
+        const interval condition = v[o.a];
+        const int may_be_yes = condition.hi && !is_empty(meet(r, v[o.b]));
+        const int may_be_no = !condition.lo && !is_empty(meet(r, v[o.c]));
+        return may_be_yes == may_be_no ? may_be_yes : require(tape, may_be_yes ? o.b : o.c, r);
+    }
     }
     const monotone *f = o.op >= FIRST_MONOTONE ? &MONOTONE[o.op - FIRST_MONOTONE] : NULL;
-    return !f || !f->inverse || require(tape, o.a, image(f->inverse, r, f->domain));
+    return !f || !f->inverse || require(tape, o.a, image(f->inverse, r, f->domain, f->ulps));
 }
 
 int cg_narrow(const cg_tape *tape, const char *active, interval *box)
 {
     cg_forward(tape, box, tape->steady, tape->equations);
     memset(tape->needed, 0, (size_t)tape->equations);
-    for (int i = 0; i < tape->n; i++)
+    for (int i = 0; i < tape->n + tape->consequences; i++)
         if (active[i] && !require(tape, tape->roots[i], exactly(0)))
             return 0;
     /* Only what an equation is sure to use may be narrowed: not a branch that might not apply. */

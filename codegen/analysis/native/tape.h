@@ -1,4 +1,4 @@
-/* Equations and their Jacobian as a list of operations, evaluated on intervals. */
+/* Expressions as a list of operations, evaluated on intervals. */
 #ifndef CG_TAPE_H
 #define CG_TAPE_H
 
@@ -6,26 +6,37 @@
 
 #include "interval.h"
 
-#define CG_MOST_VARIABLES 24
+#define CG_MOST_VARIABLES 24 /* of a search */
+
+/* What may happen to a value somewhere in the box. */
+enum {
+    CG_BROKEN = 1,    /* it jumps, or has a kink or a pole */
+    CG_UNDEFINED = 2, /* it is NaN */
+    CG_INFINITE = 4,  /* truly, as 1/0 is, and not by overflow */
+};
 
 typedef struct {
     int32_t op, a, b, c; /* the arguments are earlier operations; a variable has its index in a */
 } cg_operation;
 
 typedef struct {
-    int n;
+    int n, consequences; /* variables and equations; and further equations that follow from them */
     /* The operations come in four runs: constants and parameters, which the caller sets; what
        follows from those alone; the equations; and the Jacobian. These are the runs' ends. */
     int given, steady, equations, length;
     const cg_operation *operations;
-    const int32_t *roots, *jacobian; /* n, and n by n, operations */
+    const int32_t *roots, *jacobian; /* n + consequences, and n by n, operations */
     interval *values;
-    char *rough;  /* the value may be undefined or jump somewhere in the box */
+    char *flaws;
     char *needed; /* scratch of the backward pass */
 } cg_tape;
 
-/* The code of an operation. One that is not known here encloses its result by the whole line. */
+/* The code of an operation. One that is not known here is -1, and encloses its result by the whole
+   line. */
 int cg_operation_code(const char *name);
+
+/* The second run. */
+void cg_settle(const cg_tape *tape);
 
 void cg_forward(const cg_tape *tape, const interval *box, int from, int to);
 
