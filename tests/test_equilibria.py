@@ -114,10 +114,8 @@ def test_weighted_totals_and_a_slow_leak():
     binding = S * S - 3 * I
     dimer = Model({S: -2 * binding - k * S, I: binding, R: 0}, {k: 0}, initial={S: 9, I: 0, R: 4})
     np.testing.assert_allclose(states(equilibria(dimer)), [[3, 3, 4]], rtol=1e-14)
-    with pytest.warns(AccuracyWarning):  # far out, rounding swamps the leak
-        assert [e.state.tolist() for e in equilibria(dimer, {"k": 1e-9}) if e.isolated] == [
-            [0, 0, 4]
-        ]
+    leaking = equilibria(dimer, {"k": 1e-9})
+    assert [e.state.tolist() for e in leaking] == [[0, 0, 4]] and leaking.complete
 
 
 def test_a_population_of_millions_with_standard_incidence():

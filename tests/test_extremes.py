@@ -245,3 +245,11 @@ def test_following_a_dying_state_costs_little():
 def test_the_state_at_fault_is_named():
     with pytest.raises(codegen.CodegenError, match=r"\(v = "):
         solve(Model({u: 1e30, v: v * v}), [0, 2], [1e30, 1])
+
+
+@pytest.mark.parametrize("method", ["auto", "radau"])
+def test_a_large_states_rounding_does_not_reach_a_small_one_through_the_pivots(method):
+    """In these units the small state's column has its largest entry in the large state's row."""
+    model = Model({y: (3e-4 * z - 12) * y, z: 5e-3 - 1e10 * y * z - z / 1e3})
+    run = solve(model, [0, 5, 10, 1000], [1e-60, 5], method=method)
+    np.testing.assert_allclose(run.y[0, :3], 1e-60 * np.exp(-11.9985 * run.t[:3]), rtol=1e-7)

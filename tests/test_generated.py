@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import sympy as sp
-from scipy.integrate import solve_ivp
+from scipy.integrate import LSODA
 from scipy.optimize import root
 
 import codegen
@@ -44,15 +44,19 @@ def reference_run(name, plain, times):
         state = np.exp(np.maximum(logarithms, -300))
         return np.array(rates_of(name)(state, list(plain.p.values()))) / state
 
+    def run(tolerance):
+        solver = LSODA(per_head, 0, np.log(plain.x0), times[-1], rtol=tolerance, atol=tolerance)
+        found = np.full((len(plain.x0), len(times)), np.nan)
+        for _ in range(50_000):  # LSODA can stall; what it did not reach is not judged
+            if solver.status != "running" or solver.step():
+                break
+            due = (times >= solver.t_old) & (times <= solver.t)
+            if due.any():
+                found[:, due] = solver.dense_output()(times[due])
+        return found
+
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        runs = [
-            solve_ivp(
-                per_head, times[[0, -1]], np.log(plain.x0), "LSODA", times, rtol=tol, atol=tol
-            ).y
-            for tol in (1e-13, 1e-11)
-        ]
-    if any(run.shape[1] < len(times) for run in runs):
-        return np.exp(runs[0]), np.zeros(len(times), bool)
+        runs = run(1e-13), run(1e-11)
     # Where the two part, the problem itself is too sensitive to judge by.
     is_sure = (abs(runs[0] - runs[1]) < 1e-8).all(axis=0) & (runs[0] > -140).all(axis=0)
     return np.exp(runs[0]), np.logical_and.accumulate(is_sure)

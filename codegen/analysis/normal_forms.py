@@ -17,6 +17,7 @@ from codegen.solvers.prepared import Array
 _ROUNDING = 1e-12  # of the terms of a sum
 _ALSO_CRITICAL = 1e-9  # of the critical eigenvalue: another one's margin
 _DISTINCT = 1e-7  # the discriminant of two branches' directions, which holds a difference's error
+_SQUARE = 1e-6  # a cosine: a border so nearly square to w would leave the matrix singular
 # In the curves' own scales.
 _NEARBY = 1e-8  # how well a point is known
 _DIFFERENCE = 1e-5
@@ -69,7 +70,9 @@ class _Derivatives:
         directions are square to v and w, as the model's own units have it."""
         whole, basis = self.lifted(v), self._totals.lifted(np.eye(len(v)))
         whole = whole / np.linalg.norm(whole) * np.sign(whole[abs(whole).argmax()])
-        column = np.linalg.solve(basis.T @ basis, w / self._units) / self._units
+        column = np.linalg.lstsq(basis.T @ basis, w / self._units, rcond=None)[0] / self._units
+        if not abs(w @ column) > _SQUARE * abs(column).max():  # the units lie too far apart
+            column = w
         return whole @ basis * self._units, column / abs(column).max()
 
 

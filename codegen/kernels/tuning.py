@@ -58,7 +58,8 @@ def integer_power(base: Node, exponent: int) -> Node:
 
 def _write_out(node: Node, *args: Node) -> Node | None:
     if node.op in STABLE_FORMS:
-        return STABLE_FORMS[node.op](*args)
+        form = STABLE_FORMS[node.op](*args)
+        return form.call("rounded") if node.op == "logistic" else form  # literal, so never above 1
     if node.op != "pow" or args[1].op != "const":
         return None
     base, exponent = args[0], args[1].value

@@ -1,8 +1,8 @@
 /* Banded LU for one kind of number. matrix.c includes it once for each.
 
-   Rows are swapped only where the diagonal is very small. A swap would leak rounding errors into a
-   state that is exactly 0, and so reseed an extinct species; and Newton's iteration corrects the
-   digits that rare swaps cost. */
+   Rows are swapped only where the diagonal is very small, both as it stands and for the size of its
+   state. A swap leaks a large state's rounding into a small one, and would reseed an extinct
+   species; and Newton's iteration corrects the digits that rare swaps cost. */
 
 #define NAMED_WITH(prefix, kind) prefix##kind
 #define NAMED(prefix, kind) NAMED_WITH(prefix, kind)
@@ -26,12 +26,16 @@ int NAMED(cg_factor_, KIND)(cg_matrix *m, const double *jacobian, const NUMBER *
         NUMBER *restrict row = a + k * stride;
         const ptrdiff_t bottom = k + m->below < n ? k + m->below : n - 1;
         ptrdiff_t pivot = k;
-        double best = SIZE(row[k]) / PIVOT_THRESHOLD;
-        for (ptrdiff_t i = k + 1; i <= bottom; i++)
-            if (SIZE(a[i * stride + k]) > best) {
-                best = SIZE(a[i * stride + k]);
+        const double least = SIZE(row[k]) / PIVOT_THRESHOLD;
+        double best = least;
+        for (ptrdiff_t i = k + 1; i <= bottom; i++) {
+            const double size = SIZE(a[i * stride + k]);
+            if (size > best &&
+                size / size_of_row(m, pivots, k, i) >= least / size_of_row(m, pivots, k, k)) {
+                best = size;
                 pivot = i;
             }
+        }
         reach = pivot + m->above > reach ? pivot + m->above : reach;
         ptrdiff_t end = reach < n ? reach : n - 1;
         if (pivot != k) {

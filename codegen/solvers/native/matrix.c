@@ -27,7 +27,7 @@ cg_matrix *cg_matrix_of(cg_worker *worker)
 
     const ptrdiff_t head = (ptrdiff_t)(sizeof shape / sizeof(double)) + 1;
     double *cursor =
-        cg_scratch(worker, CG_FOR_MATRIX, (size_t)(head + shape.nonzeros + 6 * n + 3 * shape.size));
+        cg_scratch(worker, CG_FOR_MATRIX, (size_t)(head + shape.nonzeros + 8 * n + 3 * shape.size));
     if (!cursor)
         return NULL;
     cg_matrix *m = (cg_matrix *)cg_take(&cursor, head);
@@ -35,14 +35,26 @@ cg_matrix *cg_matrix_of(cg_worker *worker)
     m->places = (ptrdiff_t *)cg_take(&cursor, m->nonzeros);
     m->rows[0] = (ptrdiff_t *)cg_take(&cursor, 2 * n);
     m->rows[1] = (ptrdiff_t *)cg_take(&cursor, 2 * n);
+    m->states = (ptrdiff_t *)cg_take(&cursor, n);
     m->spare = cg_take(&cursor, 2 * n);
+    m->sizes = cg_take(&cursor, n);
     m->real = cg_take(&cursor, m->size);
     m->complex = (cg_complex *)cursor;
+    for (ptrdiff_t i = 0; i < n; i++)
+        m->states[place_of(job, i)] = i;
     for (ptrdiff_t i = 0; i < n; i++)
         for (ptrdiff_t k = model->indptr[i]; k < model->indptr[i + 1]; k++)
             m->places[k] =
                 m->origin + place_of(job, i) * m->stride + place_of(job, model->indices[k]);
     return m;
+}
+
+/* The size of the unknown whose equation is in a row, after the swaps of the columns before `k`. */
+static double size_of_row(const cg_matrix *m, const ptrdiff_t *pivots, ptrdiff_t k, ptrdiff_t row)
+{
+    while (k-- > 0 && k + m->below >= row)
+        row = row == pivots[k] ? k : row;
+    return m->sizes[m->states[row]];
 }
 
 #define NUMBER double

@@ -15,8 +15,10 @@ typedef struct {
     ptrdiff_t n, nonzeros, below, above;
     ptrdiff_t stride, origin, size; /* entry (i, j) is at origin + i * stride + j */
     const ptrdiff_t *position;
+    ptrdiff_t *states;  /* at each position */
     ptrdiff_t *places;  /* of the Jacobian's values */
     ptrdiff_t *rows[2]; /* each factor's pivot row and last column, by column */
+    double *sizes;      /* of each state's unknown; the caller sets them before a factorisation */
     double *real, *spare;
     cg_complex *complex;
     double cycles; /* of a factorisation, roughly */

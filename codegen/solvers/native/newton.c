@@ -47,6 +47,8 @@ int cg_solve_implicit(cg_newton *newton, cg_run *run, double t, const double *kn
         }
         if (!newton->is_factored || iteration >= ITERATIONS_ON_AN_OLD_MATRIX) {
             cg_evaluate(run, members[CG_SPARSE_JACOBIAN].kernel, t, x, newton->jacobian);
+            for (ptrdiff_t i = 0; i < n; i++)
+                newton->matrix->sizes[i] = fabs(x[i]) + fabs(known[i]) + DBL_MIN;
             newton->is_factored =
                 !cg_factor_real(newton->matrix, newton->jacobian, newton->diagonal, 1);
             run->worker->until_poll -= newton->matrix->cycles;

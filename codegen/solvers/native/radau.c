@@ -147,6 +147,9 @@ static int factor(stepper *s, double h)
         s->real[i] = REAL_EIGENVALUE / h + shift;
         s->complex[i] = (cg_complex){COMPLEX_EIGENVALUE.re / h + shift, COMPLEX_EIGENVALUE.im / h};
     }
+    for (ptrdiff_t i = 0; i < s->n; i++)
+        s->matrix->sizes[i] =
+            s->logs.signs[i] ? s->rtol : s->run->atol[i] + s->rtol * fabs(s->start[i]);
     const int singular = cg_factor_real(s->matrix, s->jacobian, s->real, apart) ||
                          cg_factor_complex(s->matrix, s->jacobian, s->complex, apart);
     s->factored_h = singular ? 0 : h;
