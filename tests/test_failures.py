@@ -100,16 +100,24 @@ def test_bad_input(options, message):
         solve(**{"model": compiled("food_chain"), "t": [0, 1]} | options)
 
 
-def test_a_module_of_another_interface_version_is_refused():
-
+def test_a_module_of_an_earlier_release_solves_and_any_other_is_refused():
     new_capsule = ctypes.PYFUNCTYPE(ctypes.py_object, *[ctypes.c_void_p] * 3)(
         ("PyCapsule_New", ctypes.pythonapi)
     )
-    table, name = ctypes.c_int(1), ctypes.create_string_buffer(b"codegen.model")
-    old = types.SimpleNamespace(**vars(compiled("food_chain")))
-    old._kernels = new_capsule(ctypes.addressof(table), ctypes.addressof(name), None)
-    with pytest.raises(codegen.CodegenError, match="run `codegen build` on its spec again"):
-        solve(old, [0, 1])
+    tables, name = (
+        [ctypes.c_int(k) for k in range(5)],
+        ctypes.create_string_buffer(b"codegen.model"),
+    )
+
+    def of_version(version):
+        old = types.SimpleNamespace(**vars(compiled("food_chain")))
+        old._kernels = new_capsule(ctypes.addressof(tables[version]), ctypes.addressof(name), None)
+        return old
+
+    assert (solve(of_version(2), [0, 1]).y == solve(compiled("food_chain"), [0, 1]).y).all()
+    for version in (1, 4):
+        with pytest.raises(codegen.CodegenError, match="run `codegen build` on its spec again"):
+            solve(of_version(version), [0, 1])
 
 
 @pytest.mark.parametrize(

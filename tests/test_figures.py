@@ -130,6 +130,19 @@ def test_a_failing_part_is_reported_in_its_place_and_names_stay_text(tmp_path, c
     assert "depends on time" in page.text and "img" in page.tags and "Jacobian" in page.text
 
 
+def test_a_counter_is_drawn_in_runs_and_not_in_diagrams(tmp_path, capsys, ax):
+    arguments = "{z: y, x: 1 - x - k*x*y, y: k*x*y - y}, {k: 2}, initial={x: 1, y: 0.1, z: 0}"
+    path = write_spec(tmp_path / "m.py", arguments, "x, y, z = symbols('x y z', nonnegative=True)")
+    options = [str(path), "--vary", "k=0.5:3"]
+    assert main(["report", *options, "--out", str(tmp_path / "report.html")]) == 0
+    assert main(["bifurcations", *options, "--json", "--plot", str(tmp_path / "k.png")]) == 0
+    assert "warning" not in capsys.readouterr().err
+    with pytest.raises(codegen.CodegenError, match="'z' only counts"):
+        plot.bifurcation_diagram(codegen.bifurcations(path, "k", (0.5, 3)))
+    plot.basins(path, {"x": [0.5, 1], "y": [0, 1]}, 100, ax=ax)
+    assert ax.collections[0].get_array().tolist() == [[1, 1], [0, 0]]
+
+
 @pytest.mark.parametrize("name", STUDIES)
 def test_the_manual_has_the_computed_thresholds(name):
     page = (ROOT / "docs" / "models" / f"{name}.md").read_text()

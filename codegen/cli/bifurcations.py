@@ -38,7 +38,7 @@ def run(options: argparse.Namespace) -> int:
         envelope = exploring.envelope(
             model, diagram, p, dict(options.initial) or None, options.order
         )
-        states = diagram.state_names[: plot.style.MOST_PANELS]
+        states = plot.diagrams.steady_states(diagram)[: plot.style.MOST_PANELS]
         save_panels(
             options.plot, [partial(plot.bifurcation_diagram, diagram, x, envelope) for x in states]
         )

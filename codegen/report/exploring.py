@@ -37,7 +37,7 @@ def horizon(found: Sequence[Equilibrium]) -> float:
 def starts_around(start: Array, found: Sequence[Equilibrium], box: Array, count: int = 5) -> Array:
     """(n, count): `start`, and others spread over the region of the equilibria."""
     landmarks = np.array([start, *(e.state for e in found)])
-    low, high = landmarks.min(axis=0), landmarks.max(axis=0)
+    low, high = np.nanmin(landmarks, axis=0), np.nanmax(landmarks, axis=0)
     width = np.where(high > low, high - low, np.where(high, abs(high), 1))
     shares = np.random.default_rng(2).permuted(
         np.tile(np.linspace(0.1, 1.1, count - 1), (len(start), 1)), axis=1

@@ -135,7 +135,7 @@ class _Parts:
         times = np.linspace(0, request.until or exploring.horizon(found), 3001)
         options: dict[str, Any] = {"p": request.p, "order": request.order}
         if model.may_have_memory(request.order):
-            options |= {"rtol": 1e-3, "atol": 1e-9}
+            options["rtol"] = 1e-3
         run = solve(model.compiled, times, start, **options)
         yield _figure(f"From {state_text(start)}, by {run.method}.", partial(plot.time_series, run))
         if len(start) > 1:
@@ -151,13 +151,14 @@ class _Parts:
         yield "table", bifurcation_table(diagram)
         yield from (("note", note) for note in diagram.notes)
         envelope = exploring.envelope(self._model, diagram, request.p, request.x0, request.order)
+        steady = plot.diagrams.steady_states(diagram)
         present = [
             state
             for i, state in enumerate(diagram.state_names)
-            if any(branch.states[i].any() for branch in diagram.branches)
+            if state in steady and any(branch.states[i].any() for branch in diagram.branches)
         ]
         # A state that is extinct throughout gives a flat line, unless it oscillates about 0.
-        shown = present if present and envelope is None else diagram.state_names
+        shown = present if present and envelope is None else steady
         for state in shown[: style.MOST_PANELS]:
             draw = partial(plot.bifurcation_diagram, diagram, state, envelope)
             yield _figure(f"The equilibria's {state} as {name} varies.", draw)

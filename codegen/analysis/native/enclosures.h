@@ -237,7 +237,7 @@ static interval share(interval a, interval b, interval c, char *flaws)
     const interval plain = quotient_with_poles(a, whole);
     if (is_zero(a) || is_empty(plain) || signbit(a.lo) || signbit(b.lo) || signbit(c.lo))
         return plain;
-    if (whole.lo < UNDERFLOW && !(b.lo == 1 && b.hi == 1)) /* a kernel's b a may have no digits */
+    if (whole.lo < UNDERFLOW) /* a kernel's b a may have no digits, and its reciprocal no value */
         return plain;
     const interval once = quotient_with_poles(exactly(1), sum(b, quotient_with_poles(c, a)));
     const interval tight = meet(plain, widened(once.lo, once.hi, 2));
@@ -245,9 +245,19 @@ static interval share(interval a, interval b, interval c, char *flaws)
     return size(whole) == INFINITY && size(a) < INFINITY ? hull(tight, exactly(0)) : tight;
 }
 
-/* Any one number would do, since it cancels. This one keeps the larger term from underflowing. */
+static int may_vanish_beside(interval a, interval b)
+{
+    return !holds(a, 0) && !holds(b, 0) && magnitudes(a).lo < UNDERFLOW * size(b);
+}
+
+/* Any one number would do, since it cancels. This one keeps the larger term from underflowing, and
+   lets the smaller one underflow if it can in a kernel, which divides by the larger itself. */
 static interval held_unit(interval a, interval b)
 {
+    if (may_vanish_beside(a, b) || may_vanish_beside(b, a)) {
+        const interval larger = may_vanish_beside(a, b) ? b : a;
+        return exactly(copysign(least(size(larger), DBL_MAX), larger.lo));
+    }
     const double lowest = most(magnitudes(a).lo, magnitudes(b).lo);
     const double unit = lowest ? lowest : least(most(size(a), size(b)), DBL_MAX);
     if (a.lo > 0 || b.lo > 0 || (a.lo >= 0 && b.lo >= 0))

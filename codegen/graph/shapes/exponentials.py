@@ -162,7 +162,7 @@ class Exponentials:
         if not any(rates) and all(factor.op == "tanh" for factor in below):
             return None
         for factor in unpaired:
-            if product.powers[factor] < 0:
+            if product.powers.get(factor, 0) < 0:  # a rate may have taken it
                 power = int(product.powers.pop(factor))
                 largest, rest = self._over_largest(factor)
                 product.raise_by(rest, power)

@@ -28,12 +28,27 @@ _UNSTABLE: dict[str, Any] = {"color": style.VERMILION, "linestyle": "--", "linew
 _RANGE: dict[str, Any] = {"color": style.GREEN, "linestyle": "", "marker": ".", "markersize": 2.5}
 
 
+def steady_states(diagram: Diagram) -> list[str]:
+    """Without the counters, which have no branches."""
+    return [
+        name
+        for i, name in enumerate(diagram.state_names)
+        if not any(np.isnan(branch.states[i, 0]) for branch in diagram.branches)
+    ]
+
+
 def bifurcation_diagram(
     diagram: Diagram, state: Any = 0, envelope: Sweep | None = None, *, ax: Any = None
 ) -> Any:
     """One state's branches, solid where stable. `envelope` is a sweep over the same parameter: its
     minima and maxima are drawn where it still oscillates."""
-    ax, row = style.axes(ax), style.state_row(state, diagram.state_names)
+    row = style.state_row(state, diagram.state_names)
+    if diagram.state_names[row] not in (steady := steady_states(diagram)):
+        raise InputError(
+            f"{diagram.state_names[row]!r} only counts, and has no steady value; draw another "
+            f"state, such as {steady[0]!r}"
+        )
+    ax = style.axes(ax)
     for branch in diagram.branches:
         # A bifurcation is not stable itself, so a piece is stable if either end is.
         start, pieces = 0, branch.stable[:-1] | branch.stable[1:]

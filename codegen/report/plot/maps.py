@@ -8,17 +8,18 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from codegen.analysis.equilibria import equilibria
+from codegen.analysis.equilibria import Equilibria, equilibria
 from codegen.errors import InputError, index_of, suggestion
 from codegen.report.notation import label
 from codegen.report.plot import style
 from codegen.solvers import inputs
-from codegen.solvers.prepared import prepare
+from codegen.solvers.prepared import Array, prepare
 from codegen.solvers.solving import solve
 from codegen.solvers.sweeping import Sweep
 
 _STATISTICS = ("amplitude", "minimum", "maximum", "mean", "final")
 _NEITHER = "#DDDDDD"
+_ARRIVED = 0.1  # of the way from an attractor to the next equilibrium
 
 
 def parameter_map(
@@ -80,12 +81,7 @@ def basins(
         ..., -1
     ]
 
-    # A run has arrived if it is far nearer to an attractor than any other equilibrium is.
-    reached = np.full(final.shape[1:], len(attractors))
-    for k, e in enumerate(attractors):
-        gaps = [np.linalg.norm(other.state - e.state) for other in found if other is not e]
-        radius = 0.1 * min([*gaps, np.hypot(np.ptp(x), np.ptp(y))])
-        reached[np.linalg.norm(final - e.state[:, None, None], axis=0) < radius] = k
+    reached = _nearest(final, found, abs(grid).max(axis=(1, 2)))
     ax = style.axes(ax)
     colours = [
         (style.SKY, style.ORANGE, style.GREEN, style.PINK, style.BLUE, style.VERMILION)[k % 6]
@@ -101,3 +97,17 @@ def basins(
         [Patch(color=c, label=text) for k, (c, text) in enumerate(patches) if (reached == k).any()],
     )
     return ax
+
+
+def _nearest(final: Array, found: Equilibria, starts: Array) -> Array:
+    """Which of the stable equilibria each run has reached; their number where it is none."""
+    sizes = np.fmax.reduce(np.abs([starts, *(e.state for e in found)]))
+    units = np.where(sizes > 0, sizes, np.inf)
+    attractors = [e for e in found if e.stable]
+    reached = np.full(final.shape[1:], len(attractors))
+    for k, e in enumerate(attractors):
+        steady = ~np.isnan(e.state)  # a counter is not
+        gaps = [np.linalg.norm(((o.state - e.state) / units)[steady]) for o in found if o is not e]
+        distances = np.linalg.norm(((final.T - e.state) / units).T[steady], axis=0)
+        reached[distances < _ARRIVED * np.min(gaps, initial=1.0)] = k
+    return reached
