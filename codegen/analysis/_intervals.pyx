@@ -1,6 +1,7 @@
 # cython: language_level=3, binding=False, auto_pickle=False
 """The door to the interval code. An interval is a pair (low, high) on an array's last axis."""
 
+from libc.math cimport fabs, fmax, fmin
 from libc.stdint cimport int32_t
 
 import numpy
@@ -10,7 +11,7 @@ cdef extern from "search.h":
         CG_MOST_VARIABLES
 
     ctypedef struct interval:
-        pass
+        double lo, hi
 
     ctypedef struct cg_operation:
         pass
@@ -54,13 +55,14 @@ cdef class Machine:
 
     cdef cg_tape tape
     cdef object program, values, flags, outputs, found
+    cdef interval *box
 
     def __init__(self, program, given):
         cdef const int32_t[:, ::1] operations = program.operations
         cdef const int32_t[::1] outputs = program.outputs
         cdef int n = program.size
         self.program = program
-        self.values = numpy.empty((operations.shape[0], 2))
+        self.values = numpy.empty((operations.shape[0] + n, 2))  # and room for a box
         self.values[: program.given] = given
         self.flags = numpy.zeros((2, operations.shape[0]), numpy.int8)
         self.outputs = program.outputs
@@ -72,6 +74,7 @@ cdef class Machine:
             <const cg_operation *>&operations[0, 0], &outputs[0], &outputs[0] + equations,
             <interval *>&values[0, 0], <char *>&flags[0, 0], <char *>&flags[1, 0],
         )
+        self.box = self.tape.values + self.tape.length
         cg_settle(&self.tape)
 
     cdef const interval *intervals(self, const double[:, ::1] box) except NULL:
@@ -83,6 +86,23 @@ cdef class Machine:
         """The range of each output; and whether it may jump or be undefined."""
         cg_forward(&self.tape, self.intervals(box), self.tape.steady, self.tape.length)
         return self.values.take(self.outputs, 0), self.flags[0].take(self.outputs) != 0
+
+    def around(self, list x, list radius, double share, list limits):
+        """(low, high, whether it is flawed) of each equation, within `radius` and a `share` of `x`.
+        The box leaves the `limits` only as far as `x` does."""
+        cdef int i, k
+        cdef double at, reach
+        for i in range(self.tape.n):
+            at = x[i]
+            reach = <double>radius[i] + share * fabs(at)
+            self.box[i].lo = fmax(at - reach, fmin(limits[i][0], at))
+            self.box[i].hi = fmin(at + reach, fmax(limits[i][1], at))
+        cg_forward(&self.tape, self.box, self.tape.steady, self.tape.equations)
+        found = []
+        for i in range(self.tape.n):
+            k = self.tape.roots[i]
+            found.append((self.tape.values[k].lo, self.tape.values[k].hi, self.tape.flaws[k] != 0))
+        return found
 
     def search(
         self, box, bytes active, bytes nonzero, const double[::1] units,

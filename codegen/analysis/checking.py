@@ -27,43 +27,45 @@ class Checker:
     def __init__(self, problem: Steady, p: Array) -> None:
         self._problem, self._p = problem, p
         self._machine = equations_tape(problem.model).machine(p)
+        self._limits = problem.box.tolist()
 
-    def _around(self, x: Array, radius: Array) -> tuple[list[list[float]], list[bool]]:
-        limits, box = self._problem.box, np.empty((len(x), 2))
-        np.maximum(x - radius, np.minimum(limits[:, 0], x), out=box[:, 0])
-        np.minimum(x + radius, np.maximum(limits[:, 1], x), out=box[:, 1])
-        ranges, flawed = self._machine.enclose(box)
-        if counters := self._problem.counters:
-            ranges[counters], flawed[counters] = 0, False
-        return ranges.tolist(), flawed.tolist()
+    def _around(self, x: Array, radius: list[float]) -> list[tuple[float, float, bool]]:
+        ranges = self._machine.around(x.tolist(), radius, _ROUNDING, self._limits)
+        for i in self._problem.counters:
+            ranges[i] = 0, 0, False
+        return ranges
 
     def rates(self, x: Array) -> Array:
         f: Array = self._problem.model.compiled.rhs(0.0, x, self._p)
-        f[self._problem.counters] = 0
+        if counters := self._problem.counters:
+            f[counters] = 0
         return f
 
-    def is_root(self, x: Array, radius: Array | float = 0.0, may_underflow: bool = False) -> bool:
+    def is_root(self, x: Array, radius: Array | None = None, may_underflow: bool = False) -> bool:
         """Each equation can be 0 within rounding of `x` or within the `radius`, by the intervals;
         the kernel agrees; and the totals have their values."""
         problem, rates = self._problem, self.rates(x).tolist()
-        radius = radius + _ROUNDING * abs(x)
-        ranges, flawed = self._around(x, radius)
-        for i, ((low, high), rate) in enumerate(zip(ranges, rates, strict=True)):
+        radius = np.zeros(len(x)) if radius is None else radius
+        ranges = self._around(x, radius.tolist())
+        for i, ((low, high, is_flawed), rate) in enumerate(zip(ranges, rates, strict=True)):
             if not low <= min(rate, 0) <= max(rate, 0) <= high:
                 return False
             # Across a jump, or after an overflow, a range holds 0 whatever the value.
-            if rate and (flawed[i] or high - low == np.inf) and not self._is_small(x, radius, i):
+            if rate and (is_flawed or high - low == np.inf) and not self._is_small(x, radius, i):
                 return False
             if 0 < high - low < _UNDERFLOWED and not may_underflow:  # as exp(-1000) is no root
                 return False
         weights = problem.weights
         return not len(weights) or bool(
-            (abs(weights @ x - problem.values) <= abs(weights) @ radius).all()
+            (
+                abs(weights @ x - problem.values) <= abs(weights) @ (radius + _ROUNDING * abs(x))
+            ).all()
         )
 
     def _is_small(self, x: Array, radius: Array, i: int) -> bool:
         slopes = self._problem.model.compiled.jacobian(0.0, x, self._p)[i]
-        return bool(abs(self.rates(x)[i]) <= np.nan_to_num(abs(slopes), posinf=0) @ radius)
+        change = np.nan_to_num(abs(slopes), posinf=0) @ (radius + _ROUNDING * abs(x))
+        return bool(abs(self.rates(x)[i]) <= change)
 
     def is_smooth(self, x: Array) -> bool:
-        return not any(self._around(x, _ROUNDING * abs(x) + _BESIDE_ZERO)[1])
+        return not any(is_flawed for _, _, is_flawed in self._around(x, [_BESIDE_ZERO] * len(x)))

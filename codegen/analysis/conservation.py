@@ -131,10 +131,10 @@ def conserved_weights(
     echelon form with the states in `first` leading."""
     n, terms = len(model.system.state_names), _terms(model, varied)
     atoms = terms.tape.steady_values(p)
-    if not (candidates := _candidates(model, varied, (atoms == 0).tobytes())):
+    if not (candidates := _candidates(model, varied, bytes(atom == 0 for atom in atoms))):
         return np.empty((0, n))
     with many_digits():
-        values = [decimal(value) for value in atoms.tolist()]
+        values = [decimal(value) for value in atoms]
         parts: dict[int, list[tuple[int, Any, Decimal]]] = {i: [] for i in candidates}
         for i, column, number, product in terms.table:
             value = number * prod(values[atom] ** power for atom, power in product)

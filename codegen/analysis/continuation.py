@@ -22,6 +22,20 @@ _LARGEST_TURN = 0.15  # radians in one step
 _MOST_POINTS = 20_000
 _NEAR_A_LIMIT = 1e-6  # a curve that stops so shortly before it leaves has not stopped early
 _TINY = 1e-300
+_MOST_ITERATIONS = 12
+_ROUNDING = 1e-12  # a point so little beyond a limit is on it
+# Of a Newton correction.
+_CONVERGED = 1e-10  # the next would be its square
+_DOWN_TO_ROUNDING = 1e-8  # if it has stopped halving
+_MAY_GROW = 1e-7  # below this, growth is rounding and not divergence
+_AT_A_CROSSING = 1e-13  # of Moore's system, and of the residual that it leaves
+_BESIDE = 1e-3  # at a crossing a row may vanish, so its size is taken this far away
+_DIFFERENCE = 1e-8
+_STEP_TO_GIVE_UP = 1e-7  # a crossing or a limit that is not located from so near is passed
+_STILL = 1e-9  # of a step: a change of the last unknown along an asymptote
+_OFF_A_FACE = 1e-10
+_FALL = 1e-8  # of itself: an unknown that shrinks more in one step has changed curves
+_SAGGING = 0.01  # the square of an arc's distance from its chord, over that of the chord
 
 
 class Curve(Protocol):
@@ -56,21 +70,21 @@ def correct(curve: Curve, guess: Array, normal: Array) -> Point | None:
     matrix, sides = np.empty((size, size)), np.zeros((size, 2))
     matrix[-1], sides[-1, 1] = normal / scale**2, 1
     residual, jacobian, before = sides[:-1, 0], matrix[:-1], math.inf
-    for _ in range(12):
+    for _ in range(_MOST_ITERATIONS):
         curve.evaluate(u, residual, jacobian)
-        scaled = matrix * scale
         if before == math.inf:  # each equation has a unit of its own, which would sway the pivots
-            rows = 1 / (abs(scaled).sum(axis=1, keepdims=True) + _TINY)
-        factors, pivots, solution, singular = dgesv(scaled * rows, sides * rows)
-        change = max(map(abs, solution[:, 0].tolist())) + 0 * solution.sum()
-        if singular or not change < max(before, 1e-7):
+            rows = 1 / (abs(matrix) @ scale + _TINY)[:, None]
+            balance = rows * scale
+        factors, pivots, solution, singular = dgesv(matrix * balance, sides * rows, True, True)
+        step, tangent = solution.T.tolist()
+        change = max(map(abs, step)) + 0 * (sum(step) + sum(tangent))
+        if singular or not change < max(before, _MAY_GROW):
             return None
         u -= solution[:, 0] * scale
-        if change < 1e-10 or 0.5 * before < change < 1e-8:  # converged, or down to rounding
+        if change < _CONVERGED or 0.5 * before < change < _DOWN_TO_ROUNDING:
             flips = sum(k != row for k, row in enumerate(pivots.tolist()))
             flips += sum(value < 0 for value in factors.diagonal().tolist())
-            tangent = solution[:, 1]
-            return Point(u, tangent * scale / math.sqrt(tangent @ tangent), 1 - 2 * (flips % 2))
+            return Point(u, solution[:, 1] * scale / math.hypot(*tangent), 1 - 2 * (flips % 2))
         before = change
     return None
 
@@ -92,7 +106,7 @@ def start_at(curve: Curve, u: Array) -> Point | None:
     jacobian = linearised(curve, u)[1] * scale
     if not np.isfinite(jacobian).all():
         return None
-    rows = np.maximum(abs(jacobian).max(axis=1, keepdims=True), 1e-300)
+    rows = np.maximum(abs(jacobian).max(axis=1, keepdims=True), _TINY)
     direction = np.linalg.svd(jacobian / rows)[2][-1] if len(jacobian) else np.ones(1)
     return correct(curve, u, direction * scale * math.copysign(1, direction[-1]))
 
@@ -101,9 +115,9 @@ def crossing_near(curve: Curve, guess: Array) -> Array | None:
     """A point where two curves cross, by Moore's system, which is regular there:
     F + mu psi = 0, psi F_u = 0 and |psi| = 1. It is a true crossing if mu comes out 0."""
     scale, size = curve.scale(guess), len(guess)
-    nearby = linearised(curve, guess + 1e-3 * scale * np.cos(np.arange(size)))[1] * scale
+    nearby = linearised(curve, guess + _BESIDE * scale * np.cos(np.arange(size)))[1] * scale
     jacobian = linearised(curve, guess)[1] * scale
-    rows = np.maximum(np.fmax(abs(jacobian), abs(nearby)).max(axis=1), 1e-300)
+    rows = np.maximum(np.fmax(abs(jacobian), abs(nearby)).max(axis=1), _TINY)
 
     def balanced(u: Array) -> tuple[Array, Array]:
         residual, jacobian = linearised(curve, u)
@@ -111,11 +125,12 @@ def crossing_near(curve: Curve, guess: Array) -> Array | None:
 
     u, mu = guess.copy(), 0.0
     psi = np.linalg.svd(jacobian / rows[:, None])[0][:, -1]
-    for _ in range(12):
+    for _ in range(_MOST_ITERATIONS):
         residual, jacobian = balanced(u)
         # This is only Newton's matrix, so differences do not limit the accuracy.
         bends = [
-            psi @ (balanced(u + 1e-8 * scale * axis)[1] - jacobian) * 1e8 for axis in np.eye(size)
+            psi @ (balanced(u + _DIFFERENCE * scale * axis)[1] - jacobian) / _DIFFERENCE
+            for axis in np.eye(size)
         ]
         matrix = np.block([
             [jacobian, mu * np.eye(size - 1), psi[:, None]],
@@ -127,8 +142,8 @@ def crossing_near(curve: Curve, guess: Array) -> Array | None:
         if singular or not np.isfinite(step).all():
             return None
         u, psi, mu = u - step[:size] * scale, psi - step[size:-1], mu - step[-1]
-        if abs(step[:size]).max() < 1e-13:
-            return u if abs(mu) < 1e-13 else None
+        if abs(step[:size]).max() < _AT_A_CROSSING:
+            return u if abs(mu) < _AT_A_CROSSING else None
     return None
 
 
@@ -157,8 +172,7 @@ def _follow_one_way(curve: Curve, start: Point, far: Array | float) -> Path:
         if new is None or turn > _LARGEST_TURN or _fell_onto_a_face(here, new, scale):
             step /= 2
             continue
-        slack = 1e-12 * scale
-        is_outside = bool(((new.u < low - slack) | (new.u > high + slack)).any())
+        is_outside = is_beyond_limits(curve, new.u, scale)
         if new.side != here.side:
             # Either another curve crosses, or the step has jumped to one that only comes close.
             if step > _STEP_AT_A_CROSSING:
@@ -166,36 +180,42 @@ def _follow_one_way(curve: Curve, start: Point, far: Array | float) -> Path:
                 continue
             crossing = crossing_near(curve, (here.u + new.u) / 2)
             if crossing is not None and abs((crossing - here.u) / scale).max() < 2 * step:
-                if ((crossing >= low - slack) & (crossing <= high + slack)).all():
+                if not is_beyond_limits(curve, crossing, scale):
                     path.points.append(Point(np.clip(crossing, low, high), new.tangent, 0))
                     if is_outside:
                         return path
-            elif step > 1e-7:
+            elif step > _STEP_TO_GIVE_UP:
                 step /= 4
                 continue
         if is_outside:
             last = _at_the_limit(curve, here, new)
-            if last is None and step > 1e-7:
+            if last is None and step > _STEP_TO_GIVE_UP:
                 step /= 2
                 continue
-            path.points += [last] if last and abs((last.u - here.u) / scale).max() > 1e-12 else []
+            if last and abs((last.u - here.u) / scale).max() > _ROUNDING:
+                path.points.append(last)
             return path
         if len(path.points) > 3 and _passes(here, new, start, scale):
             path.points.append(start)
             path.is_closed = True
             return path
         # Along an asymptote the last unknown stops changing, and soon rounding is all there is.
-        is_still = abs(new.u[-1] - here.u[-1]) < 1e-9 * step * scale[-1]
+        is_still = abs(new.u[-1] - here.u[-1]) < _STILL * step * scale[-1]
         still_for = still_for + step if is_still else 0.0
         if still_for > 3 * LONGEST_STEP and (abs(new.u[:-1]) > far).any():
             return path
-        growth = 8 if new.side != here.side else min(0.6 * _LARGEST_TURN / max(turn, 1e-9), 2)
+        growth = 8 if new.side != here.side else min(0.6 * _LARGEST_TURN / max(turn, _TINY), 2)
         path.points.append(new)
         here, step = new, min(step * growth, LONGEST_STEP)
     ahead = here.u + _NEAR_A_LIMIT * here.tangent
     if ((ahead >= low) & (ahead <= high)).all():
         path.dead_ends.append(here.u)
     return path
+
+
+def is_beyond_limits(curve: Curve, u: Array, scale: Array) -> bool:
+    triples = zip(u.tolist(), curve.limits.tolist(), scale.tolist(), strict=True)
+    return any(max(low - at, at - high) > _ROUNDING * unit for at, (low, high), unit in triples)
 
 
 def _turn(a: Point, b: Point, scale: Array) -> float:
@@ -211,7 +231,9 @@ def _turn(a: Point, b: Point, scale: Array) -> float:
 def _fell_onto_a_face(a: Point, b: Point, scale: Array) -> bool:
     """A curve that meets u_i = 0 at a small angle is easily exchanged for one that lies in it."""
     triples = zip(a.u[:-1].tolist(), b.u.tolist(), scale.tolist(), strict=False)
-    return any(abs(old) > 1e-10 * unit and abs(new) < 1e-8 * abs(old) for old, new, unit in triples)
+    return any(
+        abs(old) > _OFF_A_FACE * unit and abs(new) < _FALL * abs(old) for old, new, unit in triples
+    )
 
 
 def _at_the_limit(curve: Curve, inside: Point, outside: Point) -> Point | None:
@@ -232,9 +254,8 @@ def is_on_chord(a: Array, b: Array, u: Array, scale: Array) -> bool:
     """Whether `u` is as near to the chord as the arc from `a` to `b` could be."""
     chord, offset = (b - a) / scale, (u - a) / scale
     length, along = chord @ chord, chord @ offset
-    return bool(
-        -1e-9 * length <= along <= length and offset @ offset - along**2 / length <= 0.01 * length
-    )
+    is_beside = -_DOWN_TO_ROUNDING * length <= along <= length
+    return bool(is_beside and offset @ offset - along**2 / length <= _SAGGING * length)
 
 
 def _passes(a: Point, b: Point, start: Point, scale: Array) -> bool:

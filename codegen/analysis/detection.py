@@ -7,6 +7,7 @@ crosses. So a neutral saddle, whose eigenvalues cross nothing, never shows.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.optimize import brentq
@@ -16,7 +17,14 @@ from codegen.analysis.family import FaceCurve
 from codegen.solvers.prepared import Array
 
 _MOST_HALVINGS = 16
-_GAPS = (1e-8, 1e-4)  # of a step
+_MOST_POINTS = 20_000
+_SHORTEST_HALVED = 1e-7  # in the curve's scale
+_CLEAR_BEND = 100  # times a margin's rounding
+_CONTINUOUS = 1e-3  # of a margin at the step's ends: what may be left of it at a true zero
+_STAYS_LARGE = 0.1  # of its size beside the point: the smallest eigenvalue where a pair crosses
+# Of a step.
+_GAPS = (1e-8, 1e-4)
+_BESIDE = 1e-3
 
 
 @dataclass
@@ -92,14 +100,16 @@ def _refine(curve: FaceCurve, points: list[Point]) -> tuple[Array, Array]:
         clearance = np.where(
             crosses, abs(rises) / 2, np.minimum(abs(margins[:-1]), abs(margins[1:]))
         )
-        is_risky = ((clearance < reach) & (reach > 100 * floor[1:]) & (lengths > 1e-7)).any(axis=1)
+        is_risky = (
+            (clearance < reach) & (reach > _CLEAR_BEND * floor[1:]) & (lengths > _SHORTEST_HALVED)
+        ).any(axis=1)
         added = {
             i + 1: middle
             for i in np.flatnonzero(is_risky).tolist()
             if points[i].side == points[i + 1].side != 0
             and (middle := between(curve, u[i], u[i + 1], 0.5))
         }
-        if not added or len(points) > 20_000:
+        if not added or len(points) > _MOST_POINTS:
             break
         more, more_floor = curve.family.margins(
             curve.whole(np.array([p.u for p in added.values()]))
@@ -116,6 +126,7 @@ def _refine(curve: FaceCurve, points: list[Point]) -> tuple[Array, Array]:
 def _locate(curve: FaceCurve, a: Array, b: Array, k: int) -> tuple[float, Array, bool]:
     """The zero of margin k between `a` and `b`: its share, place and whether it is a pair's."""
 
+    @cache
     def at(share: float) -> Array:
         if share in (0, 1):
             return b if share else a
@@ -128,6 +139,7 @@ def _locate(curve: FaceCurve, a: Array, b: Array, k: int) -> tuple[float, Array,
                 return np.asarray((before.u + after.u) / 2)
         raise _LostCurve
 
+    @cache  # brentq asks for the ends and the zero too
     def margin(share: float) -> float:
         return float(curve.family.margins(curve.whole(at(share))[None])[0][0, k])
 
@@ -135,10 +147,14 @@ def _locate(curve: FaceCurve, a: Array, b: Array, k: int) -> tuple[float, Array,
         share = brentq(margin, 0, 1, xtol=1e-15)
     except (ValueError, RuntimeError):
         raise _LostCurve from None
-    if not abs(margin(share)) <= 1e-3 * max(abs(margin(0)), abs(margin(1))):
+    if not abs(margin(share)) <= _CONTINUOUS * max(abs(margin(0)), abs(margin(1))):
         raise _LostCurve  # it jumps, at a pole or a kink
     # Next to the point: at it, a zero eigenvalue has no argument to speak of.
-    z = curve.whole(np.array([at(share), at(max(share - 1e-3, 0)), at(min(share + 1e-3, 1))]))
+    z = curve.whole(np.array([at(share), at(max(share - _BESIDE, 0)), at(min(share + _BESIDE, 1))]))
     spectrum, *beside = curve.family.spectra(z)
     smallest = abs(spectrum).min()
-    return share, z[0, curve.kept], bool(smallest > 0.1 * max(abs(other).min() for other in beside))
+    return (
+        share,
+        z[0, curve.kept],
+        bool(smallest > _STAYS_LARGE * max(abs(other).min() for other in beside)),
+    )

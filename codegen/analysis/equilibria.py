@@ -154,17 +154,17 @@ def _classified(
     spectra = stability.eigenvalues_of(problem.totals.restricted(whole))  # (shake, root, k)
     floor = 8 * EPSILON * abs(spectra[0]).max(axis=1, initial=0, keepdims=True)
 
-    def beyond_doubt(values: Array) -> Array:
-        """The unshaken values, with those that shaking could have made set to 0."""
+    def beyond_doubt(values: Array) -> Any:
+        """The unshaken values of each kind, with those that shaking could have made set to 0."""
         values = np.sort(values)
-        doubt = 2 * np.fmax.reduce(abs(values - values[0]))
-        return np.where(abs(values[0]) > doubt + floor, values[0], 0)
+        doubt = 2 * np.fmax.reduce(abs(values - values[:, :1]), axis=1)
+        return np.where(abs(values[:, 0]) > doubt + floor, values[:, 0], 0).tolist()
 
-    is_regular = [all(row) for row in beyond_doubt(abs(spectra)).tolist()]
     is_finite = np.isfinite(spectra[0].sum(axis=1)).tolist()
-    turns = np.where(abs(spectra.imag) > _LEAST_TURN * abs(spectra), abs(spectra.imag), 0)
-    is_spiral = [any(row) for row in beyond_doubt(turns).tolist()]
-    margins = beyond_doubt(stability.margins(spectra, orders[0])).tolist()
+    sizes, heights = abs(spectra), abs(spectra.imag)
+    turns = heights * (heights > _LEAST_TURN * sizes)
+    clear = beyond_doubt(np.array([sizes, turns, stability.margins(spectra, orders[0])]))
+    is_regular, is_spiral, margins = list(map(all, clear[0])), list(map(any, clear[1])), clear[2]
     critical_orders = stability.critical_order(spectra[0]).tolist()
     has_one_order, size = len(set(orders.tolist())) == 1, spectra.shape[-1]
     # Each total multiplies the polynomial by lambda, which leaves the leading minors as they are.

@@ -33,8 +33,8 @@ class Family:
     order: float | None  # None where the parameter is the order
 
     def parameters(self, value: float | Array) -> Array:
-        p: Array = np.multiply.outer(self.p, np.ones_like(value))
-        p[self.row] = value
+        p = np.empty((len(self.p), *np.shape(value)))
+        p.T[:], p[self.row] = self.p, value
         return p
 
     def order_at(self, value: float | Array) -> float | Array:

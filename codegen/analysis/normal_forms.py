@@ -115,23 +115,21 @@ class _Reduction:
 def _reduce(d: _Derivatives, v: Array, w: Array) -> _Reduction:
     """`v` and `w` border the Jacobian, which gives the null vectors smoothly near the point too."""
     size = len(v)
-    bordered = np.block([[d.jacobian, w[:, None]], [v, 0]])
-
-    def solved(vector: Array, last: float = 0.0) -> Array:
-        return np.linalg.solve(bordered, np.append(vector, last))[:size]
-
-    w = np.linalg.solve(bordered.T, np.eye(size + 1)[size])[:size]
-    v = solved(np.zeros(size), 1)
+    bordered = np.zeros((size + 1, size + 1))
+    bordered[:size, :size], bordered[:size, size], bordered[size, :size] = d.jacobian, w, v
+    inverse = np.linalg.inv(bordered)
+    v, w, across = inverse[:size, size], inverse[size, :size], inverse[:size, :size]
     if abs(w @ v) > _ROUNDING * (abs(w) @ abs(v)):
         w = w / (w @ v)
-    drift, second, third = -solved(d.by_parameter), d.form(v, v), d.form(v, v, v)
+    drift, second, third = -across @ d.by_parameter, d.form(v, v), d.form(v, v, v)
+    mixed = d.mixed(v)
     summands = {
         "w.f_mu": [d.by_parameter],
-        "w.Df_mu(v)": [d.mixed(v)],
+        "w.Df_mu(v)": [mixed],
         "w.D2f(v,v)": [second],
         "w.D3f(v,v,v)": [third],
-        "crossing": [d.mixed(v), d.form(v, drift)],
-        "cubic": [third, -3 * d.form(v, solved(second))],
+        "crossing": [mixed, d.form(v, drift)],
+        "cubic": [third, -3 * d.form(v, across @ second)],
     }
     terms = {name: float(sum(w @ part for part in parts)) for name, parts in summands.items()}
     sizes = {

@@ -79,10 +79,10 @@ class Tape:
         values[self._parameter_places] = ranges[self._parameters]
         return Machine(self, values)
 
-    def steady_values(self, p: Array) -> Array:
+    def steady_values(self, p: Array) -> list[float]:
         """Of outputs that hold no state."""
-        low, high = self.machine(p).enclose(np.zeros((self.size, 2)))[0].T
-        return np.where((low <= 0) & (high >= 0), 0.0, 0.5 * low + 0.5 * high)
+        ranges = self.machine(p).enclose(np.zeros((self.size, 2)))[0].tolist()
+        return [0.0 if low <= 0 <= high else 0.5 * low + 0.5 * high for low, high in ranges]
 
 
 def _around(values: Array) -> Array:

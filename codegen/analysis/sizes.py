@@ -7,6 +7,7 @@ powers of ten, so it guides searches and decides nothing.
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from functools import lru_cache
 
@@ -34,14 +35,16 @@ _Form = dict[Node, float] | None
 def typical_sizes(model: Prepared, p: Array, hints: Array) -> Array:
     """`hints` are sizes too, such as the initial values; 0 where there is none."""
     tape, _, _ = _leaves(model)
-    known = abs(hints[hints != 0])
-    prior = np.log(np.where(hints, abs(hints), known.max() if len(known) else 1.0))
-    leaves = abs(tape.steady_values(p))
-    absent = ~((leaves > 0) & (leaves < np.inf))
-    leaves[absent] = 1
-    by_leaves, by_prior = _least_squares(model, absent.tobytes())
-    logarithms = by_leaves @ np.log(leaves) + by_prior @ prior if len(by_leaves) else prior
-    return np.asarray(np.exp(logarithms.clip(-_EXTREME, _EXTREME)))
+    given, leaves = abs(hints).tolist(), [abs(value) for value in tape.steady_values(p)]
+    largest = max(given) or 1.0
+    prior = [math.log(size or largest) for size in given]
+    absent = bytes(not 0 < size < math.inf for size in leaves)
+    by_leaves, by_prior = _least_squares(model, absent)
+    known = [
+        0.0 if is_absent else math.log(size) for size, is_absent in zip(leaves, absent, strict=True)
+    ]
+    logarithms = by_leaves @ known + by_prior @ prior if len(by_leaves) else np.array(prior)
+    return np.asarray(np.exp(np.minimum(np.maximum(logarithms, -_EXTREME), _EXTREME)))
 
 
 @lru_cache(maxsize=64)

@@ -48,7 +48,10 @@ class Totals:
 def fixed_totals(weights: Array, values: Array, sizes: Array) -> Totals:
     """The largest parts become the pivots, since a small one would be a difference of large ones.
     A total that has only states of size 0 is left out."""
-    n, rows, pivots = len(sizes), np.column_stack([weights, values]), {}
+    n, pivots = len(sizes), {}
+    if not len(weights):
+        return Totals(weights, values, np.empty(0, int), np.arange(n), None)
+    rows = np.column_stack([weights, values])
     for k, row in enumerate(rows):
         parts = abs(row[:n]) * sizes
         if parts.any():

@@ -26,6 +26,9 @@ _ROUNDING = 1e-13
 _APART = 1e-9  # two values of the parameter, or a state and 0
 _SAME_POINT = 1e-7
 _AT_AN_END = 1e-6
+_ON_A_CHORD = 1e-3  # a point interpolated along one is so near to the curve
+_LONGEST_DETOUR = 1.05  # by way of a point on the arc, over the chord
+_UNAMBIGUOUS = 10  # times farther, the second nearest equilibrium must be
 
 
 class Tracer:
@@ -98,8 +101,7 @@ class Tracer:
         start = continuation.start_at(curve, z[curve.kept])
         if start is None:
             return None
-        slack = 1e-12 * curve.scale(start.u)
-        if ((start.u < curve.limits[:, 0] - slack) | (start.u > curve.limits[:, 1] + slack)).any():
+        if continuation.is_beyond_limits(curve, start.u, curve.scale(start.u)):
             return None
         if any(self._is_on(track, curve.whole(start.u)) for track in self.tracks):
             return None
@@ -171,7 +173,7 @@ class Tracer:
         self.points.append(point)
         for direction in directions:
             shift = direction / scale / np.linalg.norm(direction / scale)
-            shift = _SWITCHING_STEP * np.where(abs(shift) > 1e-7, shift, 0) * scale
+            shift = _SWITCHING_STEP * np.where(abs(shift) > _SAME_POINT, shift, 0) * scale
             self._beyond_crossings += [z + shift, z - shift]
 
     def _is_on(self, track: Track, z: Array) -> bool:
@@ -184,13 +186,15 @@ class Tracer:
         if distances.min() < _SAME_POINT:
             return True
         lengths = np.linalg.norm(np.diff(offsets, axis=0), axis=1)
-        for i in np.flatnonzero(distances[:-1] + distances[1:] < 1.05 * lengths).tolist():
+        for i in np.flatnonzero(
+            distances[:-1] + distances[1:] < _LONGEST_DETOUR * lengths
+        ).tolist():
             a, chord = track.u[i], track.u[i + 1] - track.u[i]
             share = (chord / scale) @ ((u - a) / scale) / lengths[i] ** 2
             point = continuation.between(curve, a, a + chord, share)
             if point is None:  # too near a crossing to correct, where the chord is very short
-                return bool(lengths[i] < 1e-3)
-            if (abs(point.u - u) / scale).max() < 1e-7 + 1e-3 * lengths[i]:
+                return bool(lengths[i] < _SWITCHING_STEP)
+            if (abs(point.u - u) / scale).max() < _SAME_POINT + _ON_A_CHORD * lengths[i]:
                 return True
         return False
 
@@ -205,7 +209,7 @@ class Tracer:
                     axis=1
                 )
                 nearest, second = [*sorted(distances.tolist()), np.inf][:2]
-                if nearest < 1e-3 and second > 10 * nearest:
+                if nearest < _ON_A_CHORD and second > _UNAMBIGUOUS * nearest:
                     claimed.add((value, int(distances.argmin())))
         return claimed
 

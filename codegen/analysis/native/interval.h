@@ -83,7 +83,7 @@ static inline interval signed_by(interval result, interval a, interval b)
 
 static inline double times(double a, double b) { return a == 0 || b == 0 ? 0 : a * b; }
 
-static inline interval product(interval a, interval b)
+static interval any_product(interval a, interval b)
 {
     if (is_empty(a) || is_empty(b))
         return EMPTY;
@@ -93,6 +93,12 @@ static inline interval product(interval a, interval b)
     const double q = times(a.lo, b.hi), r = times(a.hi, b.lo);
     return signed_by(widened(least(least(p, q), least(r, s)), most(most(p, q), most(r, s)), 1), a,
                      b);
+}
+
+static inline interval product(interval a, interval b)
+{
+    const double low = a.lo * b.lo; /* most are of positive numbers, far from underflow */
+    return a.lo > 0 && low > 2 * UNDERFLOW ? widened(low, a.hi * b.hi, 1) : any_product(a, b);
 }
 
 /* Over the part of `b` that is not 0. */
