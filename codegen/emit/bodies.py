@@ -10,7 +10,7 @@ from codegen.emit.text import comment
 from codegen.graph.functions import PRIMITIVES
 from codegen.graph.nodes import Node, walk
 from codegen.kernels.members import Kernel
-from codegen.kernels.tuning import alike_below_steps, hoistable, merge_divisions
+from codegen.kernels.tuning import alike_below_steps, gather_directions, hoistable, merge_divisions
 
 # A larger kernel is cut into parts, and its batches run point by point.
 _LONGEST_WHOLE = 2500
@@ -44,7 +44,7 @@ def kernel_code(kernel: Kernel, labels: Labels, batched: bool) -> KernelCode:
     if not batched:
         return KernelCode(kernel.name, len(stores), cost, [point], work=0)
 
-    in_lanes = merge_divisions(alike_below_steps(kernel.values))
+    in_lanes = merge_divisions(gather_directions(alike_below_steps(kernel.values)))
     constants = {node: k for k, node in enumerate(hoistable(in_lanes))}
 
     def read_steady(node: Node) -> str:

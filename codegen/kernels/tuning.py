@@ -120,6 +120,29 @@ def alike_below_steps(roots: Sequence[Node]) -> list[Node]:
     return rewrite(roots, by_lane) if below else list(roots)
 
 
+def gather_directions(roots: Sequence[Node]) -> list[Node]:
+    """Multiply a product's directions together first, since they need not wait for a division.
+    Its other factors keep their order, which may guard against overflow."""
+    uses = Counter([*roots, *(arg for node in walk(roots) for arg in set(node.args))])
+    literal, parts = _literal(roots), dict[Node, tuple[Node, Node]]()
+
+    def split(old: Node, new: Node) -> tuple[Node, Node]:
+        if not old.depends & STATE and old.depends & DIRECTION:
+            return old.graph.one, new
+        return parts[old] if old in parts and uses[old] == 1 else (new, old.graph.one)
+
+    def gathered(node: Node, *args: Node) -> Node | None:
+        is_doubling = node.op == "add" and node.args[0] is node.args[1]
+        is_mixed = node.depends & STATE and node.depends & DIRECTION
+        if not is_mixed or node in literal or not (is_doubling or node.op == "mul"):
+            return None
+        (a, u), (b, v) = map(split, node.args, args)
+        parts[node] = (a, 2 * u) if is_doubling else (a * b, u * v)
+        return parts[node][0] * parts[node][1]
+
+    return rewrite(roots, gathered)
+
+
 def merge_divisions(roots: Sequence[Node]) -> list[Node]:
     """Where the divider sets the pace, take up to four reciprocals from that of their product.
 
@@ -137,7 +160,9 @@ def merge_divisions(roots: Sequence[Node]) -> list[Node]:
     denominators = list(dict.fromkeys(q.args[1] for q in quotients if not nested[q.args[1]]))
     reciprocals: dict[Node, Node] = {}
     for start in range(0, len(denominators) - fewest + 1, 4):
-        reciprocals |= _reciprocals_together(denominators[start : start + 4])
+        group = denominators[start : start + 4]
+        # Where there is other work for two divisions' time, a third would only wait for the pair.
+        reciprocals |= _reciprocals_together(group[:2] if len(denominators) == fewest == 3 else group)
     merged = {node for node in quotients if node.args[1] in reciprocals}
     return rewrite(
         roots, lambda node, *args: args[0] * reciprocals[node.args[1]] if node in merged else None
