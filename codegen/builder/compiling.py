@@ -28,7 +28,7 @@ class Builder:
     """
 
     def __init__(self, jobs: int, portable: bool, store: Path | None = None) -> None:
-        self._portable, self._store = portable, store
+        self._jobs, self._portable, self._store = jobs, portable, store
         self._steps = ThreadPoolExecutor(jobs)
         self._scratch = tempfile.TemporaryDirectory(prefix="codegen-")
         self._lock = threading.Lock()
@@ -48,9 +48,11 @@ class Builder:
             return self._toolchain
 
     def build(self, definition: str, files: ModuleFiles, key: str) -> None:
-        sources = render(definition, MARK, documented=self._store is None)
         try:
             numeric = [*_NUMERIC, *self.toolchain().native]
+            if self._jobs > 1:  # another core can begin while this one derives
+                self._runtime("batch.c", numeric)
+            sources = render(definition, MARK, documented=self._store is None)
             kernels = self._folder() / "kernels.c"
             kernels.write_text(sources.kernels, encoding="ascii")
             steps = [

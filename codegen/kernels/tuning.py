@@ -162,7 +162,9 @@ def merge_divisions(roots: Sequence[Node]) -> list[Node]:
     for start in range(0, len(denominators) - fewest + 1, 4):
         group = denominators[start : start + 4]
         # Where there is other work for two divisions' time, a third would only wait for the pair.
-        reciprocals |= _reciprocals_together(group[:2] if len(denominators) == fewest == 3 else group)
+        reciprocals |= _reciprocals_together(
+            group[:2] if len(denominators) == fewest == 3 else group
+        )
     merged = {node for node in quotients if node.args[1] in reciprocals}
     return rewrite(
         roots, lambda node, *args: args[0] * reciprocals[node.args[1]] if node in merged else None

@@ -198,6 +198,16 @@ def rewrite_shares(product: Product) -> tuple[bool, bool]:
     return found, matters
 
 
+def with_shares_last(product: Product) -> Node:
+    """Outside any other quotient, whose rule would need all their mixed derivatives again."""
+    moving = {f: k for f, k in product.powers.items() if f.depends & STATE}
+    shares = [f for f, k in moving.items() if f.op == "share" and k > 0]
+    if not shares or min(moving.values()) > 0:
+        return product.node()
+    last, quotient = product.take(shares), product.take(moving.keys() - shares)
+    return product.node() * (quotient.node() * last.node())
+
+
 def _is_scaled(denominator: Node) -> bool:
     return any(node.op == "held_max" for node in walk([denominator]))
 

@@ -92,7 +92,7 @@ class _Rewriter:
         gains |= ratios.divide_early(product) or is_hill
         if not gains and not has_share:
             return None
-        form = product.node()
+        form = product.node() if gains else ratios.with_shares_last(product)
         if not gains and node not in self.as_written:
             is_negated = form.op == "neg"  # the graph moves signs outwards
             self.as_written[-form if is_negated else form] = -node if is_negated else node
