@@ -153,9 +153,12 @@ def _atol(job: Job, runs: Runs) -> Array:
 
 
 def _is_rough(job: Job, runs: Runs) -> Array:
-    roughness = np.sqrt(runs.summary[ROUGHNESS]) / _size(job, runs)
     limit = np.clip(_ROUGH_PER_STEP * runs.outcomes["steps"], _ROUGH, _ROUGH_AT_MOST)
-    return np.asarray(runs.success & ~(roughness**2 <= limit).all(axis=0))
+    roughness = np.sqrt(runs.summary[ROUGHNESS] / limit)
+    is_smooth = roughness <= _reached(runs)
+    if not is_smooth.all():  # the tolerance costs more than a short run
+        is_smooth = roughness <= _size(job, runs)
+    return np.asarray(runs.success & ~is_smooth.all(axis=0))
 
 
 def _difference(job: Job, coarse: Runs, fine: Runs) -> Array:

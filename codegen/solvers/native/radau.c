@@ -164,10 +164,9 @@ CG_INLINE double last_cubic(const stepper *s, ptrdiff_t i, double u)
 }
 
 /* One simplified Newton iteration. Returns the size of its change, in tolerances. */
-CG_INLINE double iterate(stepper *s, int is_plain, double end)
+CG_INLINE double iterate(stepper *s, ptrdiff_t n, int is_plain, double end)
 {
     cg_run *run = s->run;
-    const ptrdiff_t n = s->n;
     const double h = end - run->t, over_h = 1 / h;
     for (int j = 0; j < 3; j++) {
         for (ptrdiff_t i = 0; i < n; i++)
@@ -216,7 +215,10 @@ static int converge(stepper *s, double end)
     s->rate = cg_min(cg_max(3 * s->rate, 1e-6), 0.9);
     double previous = 0;
     for (s->iterations = 1; s->iterations <= MOST_ITERATIONS; s->iterations++) {
-        const double change = is_plain ? iterate(s, 1, end) : iterate(s, 0, end);
+        const double change =
+            !is_plain   ? iterate(s, s->n, 0, end)
+            : s->n == 2 ? iterate(s, 2, 1, end) /* its loops would cost as much as their work */
+                        : iterate(s, s->n, 1, end);
         if ((s->met_nan = isnan(change)))
             return 0;
         if (change <= 4 * DBL_EPSILON / s->rtol)
