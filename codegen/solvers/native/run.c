@@ -4,6 +4,7 @@
 #define CG_SINGLE
 #include "extrema.h"
 
+#define TOGETHER 4
 #define FIRST_REVIEW 32
 #define MOST_IDLE_SWITCHES 200
 #define NEGLIGIBLE_LOGARITHM 40 /* below a step's largest: e^-40 adds nothing to an integral */
@@ -156,22 +157,51 @@ void cg_state_at(cg_run *run, const cg_step *step, double t, double *x, double *
         cg_from_logarithms(run, step->signs, x, lift);
 }
 
+/* Several outputs at a time, so that their chains of multiplications overlap. */
+static void interpolate_outputs(const cg_step *step, ptrdiff_t i, const double *times,
+                                ptrdiff_t count, double *out)
+{
+    const double *c = step->coefficients + i * step->state_stride;
+    ptrdiff_t k = 0;
+    for (; k + TOGETHER <= count; k += TOGETHER) {
+        double s[TOGETHER], values[TOGETHER];
+        for (int j = 0; j < TOGETHER; j++) {
+            s[j] = (times[k + j] - step->start) * step->scale;
+            values[j] = c[step->degree * step->order_stride];
+        }
+        for (int power = step->degree - 1; power >= 0; power--)
+#pragma GCC unroll 4
+            for (int j = 0; j < TOGETHER; j++)
+                values[j] = values[j] * s[j] + c[power * step->order_stride];
+        memcpy(out + k, values, sizeof values);
+    }
+    for (; k < count; k++)
+        out[k] = cg_interpolate(step, i, times[k]);
+}
+
 /* Without a step, only those at the run's own time are due. */
 static void write_outputs(cg_run *run, const cg_step *step)
 {
     const cg_worker *worker = run->worker;
-    for (; run->next_output < worker->job->outputs; run->next_output++) {
-        const double due = worker->job->times[run->next_output];
-        if (worker->direction * (due - run->t) > 0)
-            break;
-        for (ptrdiff_t i = 0; i < worker->n; i++) {
-            const int is_inside = step && due != run->t;
-            const double value = is_inside ? cg_interpolate(step, i, due) : run->x[i];
-            const double sign = is_inside && step->signs ? step->signs[i] : 0;
-            cg_output(run, i)[run->next_output] =
-                sign ? sign * exp(value) : cg_reported(run, i, cg_unlifted(value, run->lift[i]));
+    const double *times = worker->job->times + run->next_output;
+    const ptrdiff_t left = worker->job->outputs - run->next_output;
+    ptrdiff_t inside = 0, due = 0;
+    for (; due < left && worker->direction * (times[due] - run->t) <= 0; due++)
+        inside += step && times[due] != run->t;
+    for (ptrdiff_t i = 0; due && i < worker->n; i++) {
+        double *out = cg_output(run, i) + run->next_output;
+        const double sign = inside && step->signs ? step->signs[i] : 0;
+        if (inside)
+            interpolate_outputs(step, i, times, inside, out);
+        for (ptrdiff_t k = 0; k < due; k++) {
+            const double value = cg_unlifted(k < inside ? out[k] : run->x[i], run->lift[i]);
+            const int is_within = value > run->lowest[i] && value < run->highest[i];
+            out[k] = sign && k < inside ? sign * exp(out[k])
+                     : is_within        ? value
+                                        : cg_reported(run, i, value);
         }
     }
+    run->next_output += due;
 }
 
 void cg_arrive(cg_run *run)
