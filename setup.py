@@ -1,4 +1,4 @@
-"""Builds the solvers and intervals extensions. The rest is declared in pyproject.toml."""
+"""Builds the extensions. The rest is declared in pyproject.toml."""
 
 import os
 import platform
@@ -18,7 +18,11 @@ FLAGS += ["-ffp-contract=fast", "-fvisibility=hidden"]
 THREADS = ["-pthread", "-DCG_THREADS"] if sysconfig.get_config_var("HAVE_PTHREAD_H") else []
 
 # These are compiled once for each vector width, and a model's own width picks one at run time.
-PER_WIDTH = [("taylor.c", ["-DCG_SINGLE"]), ("taylor.c", []), ("caputo.c", [])]
+PER_WIDTH = [
+    ("ordinary/taylor.c", ["-DCG_SINGLE"]),
+    ("ordinary/taylor.c", []),
+    ("caputo/caputo.c", []),
+]
 # A universal Python for macOS compiles each file for several processors in one command.
 SLICES = re.findall(
     r"-arch\s+(\S+)", os.environ.get("ARCHFLAGS") or sysconfig.get_config_var("CFLAGS") or ""
@@ -52,12 +56,15 @@ class BuildWithWidths(build_ext):
         super().build_extension(extension)
 
 
-files = sorted(glob(f"{NATIVE}/*.c"))
-once = [path for path in files if os.path.basename(path) not in dict(PER_WIDTH)]
+files = sorted(glob(f"{NATIVE}/*/*.c"))
+once = [path for path in files if os.path.relpath(path, NATIVE) not in dict(PER_WIDTH)]
 solvers = Extension(
     "codegen.solvers._native",
     ["codegen/solvers/_native.pyx", *once],
-    depends=[*files, *(header for folder in INCLUDE for header in glob(f"{folder}/*.h"))],
+    depends=[
+        *files,
+        *(header for folder in INCLUDE for header in glob(f"{folder}/**/*.h", recursive=True)),
+    ],
     include_dirs=[*INCLUDE, numpy.get_include()],
     define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
     extra_compile_args=FLAGS + THREADS,
@@ -66,15 +73,27 @@ solvers = Extension(
 )
 
 intervals = Extension(
-    "codegen.analysis._intervals",
-    ["codegen/analysis/_intervals.pyx", *sorted(glob("codegen/analysis/native/*.c"))],
-    depends=glob("codegen/analysis/native/*.h"),
-    include_dirs=["codegen/runtime", "codegen/analysis/native"],
+    "codegen.analysis.intervals._intervals",
+    [
+        "codegen/analysis/intervals/_intervals.pyx",
+        *sorted(glob("codegen/analysis/intervals/native/*.c")),
+    ],
+    depends=glob("codegen/analysis/intervals/native/*.h"),
+    include_dirs=["codegen/runtime", "codegen/analysis/intervals/native"],
     extra_compile_args=[*FLAGS, "-ffp-contract=off"],  # each rounding is accounted for
     libraries=["m"],
 )
 
+reading = Extension(
+    "codegen.problem._reading",
+    ["codegen/problem/_reading.pyx"],
+    depends=["codegen/runtime/model.h"],
+    include_dirs=["codegen/runtime", numpy.get_include()],
+    define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+    extra_compile_args=FLAGS,
+)
+
 setup(
-    ext_modules=cythonize([solvers, intervals], build_dir="build/cython", quiet=True),
+    ext_modules=cythonize([reading, solvers, intervals], build_dir="build/cython", quiet=True),
     cmdclass={"build_ext": BuildWithWidths},
 )

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from codegen.analysis.equilibria import equilibria
     from codegen.builder.cache import build
     from codegen.report import plot
-    from codegen.report.typesetting import derive
+    from codegen.report.derive import derive
     from codegen.solvers.lyapunov import lyapunov_exponents
     from codegen.solvers.solving import solve
     from codegen.solvers.sweeping import sweep
@@ -40,7 +40,7 @@ _HOMES = {
     "Model": "spec.model",
     "bifurcations": "analysis.bifurcations",
     "check": "symbolic.checking",
-    "derive": "report.typesetting",
+    "derive": "report.derive",
     "equilibria": "analysis.equilibria",
     "build": "builder.cache",
     "load": "spec.loading",

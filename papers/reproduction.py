@@ -15,9 +15,9 @@ import numpy as np
 import codegen
 from codegen.analysis.bifurcations import Diagram
 from codegen.files import write_output
+from codegen.problem.prepared import Array, prepare
 from codegen.report import exploring, plot
 from codegen.report.plot.style import new_figure
-from codegen.solvers.prepared import Array, prepare
 from papers.studies import STUDIES, Study
 
 SPECS = Path(__file__).parent.parent / "specs"

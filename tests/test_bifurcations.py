@@ -9,7 +9,7 @@ import sympy as sp
 
 import codegen
 from codegen import Model, bifurcations, equilibria
-from codegen.analysis import continuation
+from codegen.analysis.continuation import following
 from codegen.cli.main import main
 from codegen.errors import AccuracyWarning
 from tests.support import FOUNDING, compiled, reference, spec
@@ -180,7 +180,7 @@ def test_the_continuation_core_follows_any_curve():
         def scale(self, u):
             return np.full(2, 4.0)
 
-    path = continuation.follow(Ellipse(), continuation.start_at(Ellipse(), np.array([2.1, 0])))
+    path = following.follow(Ellipse(), following.start_at(Ellipse(), np.array([2.1, 0])))
     u = np.array([point.u for point in path.points])
     assert path.is_closed
     assert np.hypot(*np.diff(u, axis=0).T).sum() == pytest.approx(9.688448, rel=1e-3)

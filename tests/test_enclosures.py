@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 import codegen
-from codegen.analysis.program import Program, operation_code
+from codegen.analysis.intervals.program import Program, operation_code
 from codegen.graph.from_sympy import to_system
 from codegen.graph.functions import PRIMITIVES
 from codegen.graph.shapes.stable import stable

@@ -11,7 +11,7 @@ import sympy as sp
 
 import codegen
 from codegen import Model, equilibria
-from codegen.analysis.program import Program
+from codegen.analysis.intervals.program import Program
 from codegen.analysis.stability import unstable_roots
 from codegen.cli.main import main
 from codegen.errors import AccuracyWarning

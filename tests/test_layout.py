@@ -1,6 +1,7 @@
 """Imports run one way."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 
 from tests.support import ROOT
@@ -11,12 +12,15 @@ STAGES = [
     "kernels",
     "emit",
     "builder",
+    "problem",
     "solvers",
     "analysis",
     "symbolic",
     "report",
     "cli",
 ]
+
+LAYERS = {"base": 0, "step": 1, "ordinary": 2, "caputo": 2, "driver": 3}
 
 
 def imports():
@@ -36,3 +40,43 @@ def test_no_stage_imports_a_later_one_and_there_is_no_cycle():
     for module, used in graph.items():
         own = STAGES.index(module.split(".")[1])
         assert [name for name in used if STAGES.index(name.split(".")[1]) > own] == [], module
+
+
+def test_continuation_knows_no_model_and_a_proof_no_guess():
+    for module, used in imports():
+        if module.startswith("codegen.analysis.continuation"):
+            assert not [name for name in used if ".analysis." in name], module
+        if module.startswith("codegen.analysis.roots.proof"):
+            assert not [name for name in used if ".guesses." in name], module
+
+
+def includes():
+    """By each C file's name without its suffix, since a header stands for its source."""
+    root, found = ROOT / "codegen", {}
+    for path in root.rglob("*.[ch]"):
+        folders = (path.parent, root / "solvers" / "native", root / "runtime")
+        for name in re.findall(r'^#include "(.+)"', path.read_text(), re.MULTILINE):
+            targets = [(f / name).resolve() for f in folders if (f / name).exists()]
+            used = {target.with_suffix("") for target in targets[:1]} - {path.with_suffix("")}
+            found.setdefault(path.with_suffix(""), set()).update(used)
+    return found
+
+
+def test_the_c_has_no_ring_and_no_layer_includes_a_later_one():
+    graph = includes()
+    assert len(list(TopologicalSorter(graph).static_order())) > 40
+    for file, used in graph.items():
+        own = LAYERS.get(file.parent.name, -1)
+        others = [other for other in used if other.parent != file.parent]
+        assert [o for o in others if LAYERS.get(o.parent.name, -2) >= own] == [], file
+
+
+def test_a_header_declares_only_what_its_own_source_defines():
+    """Or calls could run in a ring that the includes do not show."""
+    for header in (ROOT / "codegen" / "solvers" / "native").rglob("*.h"):
+        declared = re.findall(
+            r"^(?!CG_INLINE)\w[^(=\n]*?(cg_\w+)\([^;{]*;", header.read_text(), re.M
+        )
+        for name in declared:
+            source = header.with_suffix(".c").read_text()
+            assert name in source or name.startswith(("cg_factor_", "cg_solve_")), (header, name)

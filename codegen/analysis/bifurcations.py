@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from codegen.analysis import newton
-from codegen.analysis.checking import Checker
-from codegen.analysis.detection import Track
-from codegen.analysis.family import Family
-from codegen.analysis.normal_forms import Bifurcation
-from codegen.analysis.steady import Steady, finite_parameters, steady_problem
-from codegen.analysis.tracing import Tracer
+from codegen.analysis.branches.detection import Track
+from codegen.analysis.branches.family import Family
+from codegen.analysis.branches.normal_forms import Bifurcation
+from codegen.analysis.branches.tracing import Tracer
+from codegen.analysis.roots import newton
+from codegen.analysis.roots.checking import Checker
+from codegen.analysis.steady.problem import Steady, finite_parameters, steady_problem
 from codegen.errors import AccuracyWarning, InputError, index_of
-from codegen.solvers import inputs
-from codegen.solvers.prepared import Array, Prepared, prepare
+from codegen.problem import inputs
+from codegen.problem.prepared import Array, Prepared, prepare
 
 # Of a state's typical size.
 _SMALL = 1e-2

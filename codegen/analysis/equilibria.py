@@ -12,13 +12,13 @@ from typing import Any, overload
 import numpy as np
 
 from codegen.analysis import stability
-from codegen.analysis.roots import Root, find_roots
+from codegen.analysis.roots.search import Root, find_roots
 from codegen.analysis.stability import EPSILON
-from codegen.analysis.steady import Steady, finite_parameters, state_text, steady_problem
+from codegen.analysis.steady.problem import Steady, finite_parameters, state_text, steady_problem
 from codegen.errors import AccuracyWarning
 from codegen.graph.nodes import walk
-from codegen.solvers import inputs
-from codegen.solvers.prepared import Array, Prepared, prepare
+from codegen.problem import inputs
+from codegen.problem.prepared import Array, Prepared, prepare
 
 # Each state and parameter is moved by rounding, in three patterns, to see what that does.
 _SHAKES = np.random.default_rng(0).choice([-1.0, 1.0], (64, 4)) * [0, 1, 1, 1]

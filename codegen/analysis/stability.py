@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from codegen.solvers.prepared import Array
+from codegen.problem.prepared import Array
 
 EPSILON = float(np.finfo(float).eps)
 

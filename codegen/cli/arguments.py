@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from codegen.errors import InputError
 
 if TYPE_CHECKING:
-    from codegen.solvers.prepared import Array, Prepared
+    from codegen.problem.prepared import Array, Prepared
     from codegen.spec.model import Model
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
@@ -147,7 +147,7 @@ def load_spec(options: argparse.Namespace) -> Model:
 
 def parameter_values(options: argparse.Namespace, model: Model) -> Array:
     """The defaults, then --scenario, then --set."""
-    from codegen.solvers import inputs
+    from codegen.problem import inputs
 
     names = [symbol.name for symbol in model.parameters]
     base = inputs.spec_parameter_rows(model, options.scenario)
@@ -155,7 +155,7 @@ def parameter_values(options: argparse.Namespace, model: Model) -> Array:
 
 
 def load_model(options: argparse.Namespace) -> tuple[Prepared, Array]:
-    from codegen.solvers.prepared import prepare
+    from codegen.problem.prepared import prepare
 
     model = load_spec(options)
     p = parameter_values(options, model)  # a slip here should not wait for the compiler

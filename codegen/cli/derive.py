@@ -18,7 +18,7 @@ def register(commands: arguments.Commands) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from codegen.report.typesetting import derive
+    from codegen.report.derive import derive
 
     model = arguments.load_spec(options)
     formulas = derive(model, arguments.parameter_values(options, model), budget=options.budget)

@@ -26,7 +26,7 @@ def register(commands: arguments.Commands) -> None:
 def run(options: argparse.Namespace) -> int:
     import numpy as np
 
-    from codegen.solvers.inputs import require_memory
+    from codegen.problem.inputs import require_memory
     from codegen.solvers.solving import solve
 
     model, p = arguments.load_model(options)

@@ -12,7 +12,7 @@ import numpy as np
 from codegen.analysis.bifurcations import Diagram
 from codegen.analysis.equilibria import Equilibrium
 from codegen.errors import AccuracyWarning
-from codegen.solvers.prepared import Array, Prepared
+from codegen.problem.prepared import Array, Prepared
 from codegen.solvers.sweeping import Sweep, sweep
 
 

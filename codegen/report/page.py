@@ -16,15 +16,16 @@ from markupsafe import Markup
 
 from codegen.analysis.bifurcations import bifurcations
 from codegen.analysis.equilibria import Equilibria, equilibria
-from codegen.analysis.steady import state_text
+from codegen.analysis.steady.problem import state_text
 from codegen.errors import CodegenError
-from codegen.report import blocks, exploring, plot, typesetting
+from codegen.problem import inputs
+from codegen.problem.prepared import Array, Prepared, prepare
+from codegen.problem.progress import Progress
+from codegen.report import blocks, exploring, plot
+from codegen.report.derive import derive
 from codegen.report.manuscript import written
 from codegen.report.plot import style
 from codegen.report.tables import bifurcation_table, cell, equilibrium_table
-from codegen.solvers import inputs
-from codegen.solvers.prepared import Array, Prepared, prepare
-from codegen.solvers.progress import Progress
 from codegen.solvers.solving import solve
 from codegen.spec.model import Model
 
@@ -164,7 +165,7 @@ class _Parts:
             yield _figure(f"The equilibria's {state} as {name} varies.", draw)
 
     def derivations(self) -> Iterator[Item]:
-        formulas = typesetting.derive(self._request.model, self._request.p)
+        formulas = derive(self._request.model, self._request.p)
         for title, markup in written(formulas, blocks.as_html):
             yield "heading", title
             yield "markup", Markup("\n".join(markup))

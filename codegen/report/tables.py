@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # `codegen build` imports this file, and must not wait for NumPy
     from codegen.analysis.bifurcations import Diagram
+    from codegen.analysis.branches.normal_forms import Bifurcation
     from codegen.analysis.equilibria import Equilibria
-    from codegen.analysis.normal_forms import Bifurcation
-    from codegen.solvers.prepared import Array
+    from codegen.problem.prepared import Array
 
 Table = tuple[list[str], list[list[Any]]]
 

@@ -12,6 +12,12 @@
 #define CG_LANES 2
 #endif
 
+/* What is installed is compiled once for each width, which setup.py names. On a processor with
+   fewer widths the others are never called. */
+#if defined(CG_VARIANT) && defined(__x86_64__) && CG_VARIANT != CG_LANES
+#error "the flags in setup.py do not give the width that lanes.h derives from them"
+#endif
+
 typedef double cg_vec __attribute__((vector_size(8 * CG_LANES)));
 typedef double cg_unaligned_vec __attribute__((vector_size(8 * CG_LANES), aligned(8)));
 typedef int64_t cg_mask __attribute__((vector_size(8 * CG_LANES)));

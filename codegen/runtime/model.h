@@ -12,6 +12,19 @@
 #define CG_INLINE static inline __attribute__((always_inline))
 #define CG_NOINLINE __attribute__((noinline))
 
+#ifdef __x86_64__
+#define CG_EACH_WIDTH(each) each(2) each(4) each(8)
+#else
+#define CG_EACH_WIDTH(each) each(2)
+#endif
+#ifdef CG_VARIANT
+#define CG_JOINED(a, b) a##b
+#define CG_EXPANDED_AND_JOINED(a, b) CG_JOINED(a, b)
+#define CG_FOR_THIS_WIDTH(name) CG_EXPANDED_AND_JOINED(name##_, CG_VARIANT)
+#else
+#define CG_FOR_THIS_WIDTH(name) name
+#endif
+
 /* Rows of a batch: consecutive points are adjacent, rows lie `stride` doubles apart. */
 typedef struct {
     const double *data;

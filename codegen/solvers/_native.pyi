@@ -3,7 +3,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-MODEL_VERSION: int
+METHODS: dict[str, int]
+PURPOSES: tuple[int, int, int]
+SUMMARY_ROWS: tuple[int, int, int, int, int]
 DONE: int
 BAD_START: int
 NOT_FINITE: int
@@ -16,9 +18,6 @@ NEWTON_FAILED: int
 NO_MEMORY: int
 UNSTABLE: int
 
-def version_of(capsule: object) -> int: ...
-def describe(capsule: object) -> tuple[bool, bool]: ...
-def first_fault(times: NDArray[Any]) -> int: ...
 def run(
     request: Any, progress: Callable[[float], None]
 ) -> tuple[NDArray[Any], Any, NDArray[Any], NDArray[Any] | None]: ...

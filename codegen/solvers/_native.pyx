@@ -12,25 +12,19 @@ import numpy
 
 cnp.import_array()
 
-cdef extern from "job.h":
+cdef extern from "driver/threads.h":
     enum:
-        CG_MODEL_VERSION
         CG_SUMMARY_ROWS
-        CG_PECE
-        CG_TRAJECTORY
+        CG_AUTO, CG_TAYLOR, CG_DOP853, CG_RADAU, CG_PECE, CG_TRAPEZOID
+        CG_TRAJECTORY, CG_SUMMARY, CG_EXPONENTS
+        CG_MINIMUM, CG_MAXIMUM, CG_MEAN, CG_VARIATION, CG_ROUGHNESS
         CG_DONE, CG_BAD_START, CG_NOT_FINITE, CG_STEP_UNDERFLOW, CG_NO_EXPANSION, CG_SLIDING
         CG_TOO_SLOW, CG_NEWTON_FAILED, CG_NO_MEMORY, CG_POLE, CG_UNSTABLE
 
-    ctypedef struct cg_taylor:
-        Py_ssize_t slots
-
     ctypedef struct cg_flow:
         Py_ssize_t events
-        int is_rational
-        cg_taylor single
 
     ctypedef struct cg_model:
-        int version
         Py_ssize_t states, parameters
         cg_flow flow
 
@@ -68,36 +62,20 @@ OUTCOME = numpy.dtype(
      ("status", "i4"), ("methods", "i4"), ("strayed", "i4")]
 )
 assert OUTCOME.itemsize == sizeof(cg_outcome)
-MODEL_VERSION = CG_MODEL_VERSION
 DONE, BAD_START, NOT_FINITE, STEP_UNDERFLOW = CG_DONE, CG_BAD_START, CG_NOT_FINITE, CG_STEP_UNDERFLOW
 NO_EXPANSION, SLIDING, TOO_SLOW, POLE = CG_NO_EXPANSION, CG_SLIDING, CG_TOO_SLOW, CG_POLE
 NEWTON_FAILED, NO_MEMORY, UNSTABLE = CG_NEWTON_FAILED, CG_NO_MEMORY, CG_UNSTABLE
+METHODS = dict(
+    auto=CG_AUTO, taylor=CG_TAYLOR, dop853=CG_DOP853, radau=CG_RADAU, pece=CG_PECE,
+    trapezoid=CG_TRAPEZOID,
+)
+PURPOSES = CG_TRAJECTORY, CG_SUMMARY, CG_EXPONENTS
+SUMMARY_ROWS = CG_MINIMUM, CG_MAXIMUM, CG_MEAN, CG_VARIATION, CG_ROUGHNESS
 cdef object empty = numpy.empty
 
 
 cdef const cg_model *model_in(object capsule) except NULL:
     return <const cg_model *>PyCapsule_GetPointer(capsule, "codegen.model")
-
-
-def version_of(capsule):
-    return model_in(capsule).version
-
-
-def describe(capsule):
-    """(is rational, has Taylor kernels). The table must be of this version."""
-    cdef const cg_model *model = model_in(capsule)
-    return model.flow.is_rational != 0, model.flow.single.slots > 0
-
-
-def first_fault(cnp.ndarray times not None):
-    """The index of the first time that is not finite or turns back, or -1."""
-    cdef const double *t = doubles(times, times.shape[0])
-    cdef Py_ssize_t k, count = times.shape[0]
-    cdef double direction = -1 if t[count - 1] < t[0] else 1
-    for k in range(count):
-        if t[k] - t[k] != 0 or (k and direction * (t[k] - t[k - 1]) < 0):
-            return k
-    return -1
 
 
 cdef cnp.ndarray packed(cnp.ndarray array):

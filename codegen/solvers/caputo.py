@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from codegen.errors import AccuracyWarning
+from codegen.problem.prepared import Array
 from codegen.solvers import jobs
 from codegen.solvers.extension import native
 from codegen.solvers.jobs import MAXIMUM, MEAN, MINIMUM, ROUGHNESS, VARIATION, Job, Report, Runs
-from codegen.solvers.prepared import Array
 
 # A run whose roughness, over its size squared, passes this is checked against half the step.
 # Every step adds a little, so the limit rises with their number, but stays below what growth gives.

@@ -17,10 +17,10 @@ import numpy as np
 from codegen.builder.cache import restore
 from codegen.builder.identity import GENERATOR, digest, sources_in
 from codegen.errors import CodegenError, InputError
+from codegen.problem.prepared import Array, Prepared, prepare
 from codegen.solvers import jobs
 from codegen.solvers.caputo import run_judged
 from codegen.solvers.jobs import Job, Options, Report
-from codegen.solvers.prepared import Array, Prepared, prepare
 
 _LOCAL_CHUNK = 16384  # members at a time, which bounds the memory beyond the result
 _REMOTE_CHUNKS = 128

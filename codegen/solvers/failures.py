@@ -7,9 +7,9 @@ import warnings
 from typing import Any
 
 from codegen.errors import AccuracyWarning, SolveError
+from codegen.problem.prepared import Array, Prepared
 from codegen.solvers import jobs
 from codegen.solvers.extension import native
-from codegen.solvers.prepared import Array, Prepared
 
 _CAUSES = {
     native.NOT_FINITE: (

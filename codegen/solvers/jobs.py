@@ -1,4 +1,4 @@
-"""One call of the C solvers, and what it gives back. The numbers mirror native/job.h."""
+"""One call of the C solvers, and what it gives back."""
 
 from __future__ import annotations
 
@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from codegen.errors import InputError, suggestion
-from codegen.solvers import inputs
+from codegen.problem import inputs
+from codegen.problem.prepared import Array, Prepared
 from codegen.solvers.extension import native
-from codegen.solvers.prepared import Array, Prepared
 
-METHODS = ("auto", "taylor", "dop853", "radau", "pece", "trapezoid")
-AUTO, TAYLOR, DOP853, RADAU, PECE, TRAPEZOID = range(6)
-TRAJECTORY, SUMMARY, EXPONENTS = range(3)
-MINIMUM, MAXIMUM, MEAN, VARIATION, ROUGHNESS = range(5)
+METHODS = tuple(sorted(native.METHODS, key=native.METHODS.__getitem__))
+AUTO, TAYLOR, DOP853, RADAU, PECE, TRAPEZOID = native.METHODS.values()
+TRAJECTORY, SUMMARY, EXPONENTS = native.PURPOSES
+MINIMUM, MAXIMUM, MEAN, VARIATION, ROUGHNESS = native.SUMMARY_ROWS
 
 
 class Default(float):

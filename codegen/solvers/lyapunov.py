@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from codegen.errors import InputError
-from codegen.solvers import inputs, jobs
+from codegen.problem import inputs
+from codegen.problem.prepared import Array, prepare
+from codegen.problem.progress import Progress
+from codegen.solvers import jobs
 from codegen.solvers.failures import failure
-from codegen.solvers.prepared import Array, prepare
-from codegen.solvers.progress import Progress
 
 
 def lyapunov_exponents(

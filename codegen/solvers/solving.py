@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from codegen.solvers import inputs, jobs
+from codegen.problem import inputs
+from codegen.problem.prepared import Array, prepare
+from codegen.problem.progress import Progress
+from codegen.solvers import jobs
 from codegen.solvers.caputo import run_judged, warn_if_inaccurate
 from codegen.solvers.extension import native
 from codegen.solvers.failures import failure, warn_if_strayed
 from codegen.solvers.jobs import DEFAULT_ATOL, DEFAULT_RTOL, Job, Options, Runs
-from codegen.solvers.prepared import Array, prepare
-from codegen.solvers.progress import Progress
 
 _SMALL_RESULT = 1 << 20  # doubles
 

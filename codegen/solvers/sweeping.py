@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from codegen.errors import InputError, index_of
-from codegen.solvers import inputs, jobs
+from codegen.problem import inputs
+from codegen.problem.prepared import Array, Prepared, prepare
+from codegen.problem.progress import Progress
+from codegen.solvers import jobs
 from codegen.solvers.caputo import warn_if_inaccurate
 from codegen.solvers.chunks import Plan, run_here, run_spread
 from codegen.solvers.failures import warn_if_strayed
 from codegen.solvers.jobs import DEFAULT_ATOL, DEFAULT_RTOL, Options
-from codegen.solvers.prepared import Array, Prepared, prepare
-from codegen.solvers.progress import Progress
 
 
 @dataclass(slots=True, eq=False, repr=False)

@@ -49,7 +49,7 @@ class Derivation:
     def _parameter_values(self, p: Any) -> dict[str, Fraction]:
         values = {symbol.name: value for symbol, value in self.model.parameters.items()}
         if p is not None:
-            from codegen.solvers import inputs
+            from codegen.problem import inputs
 
             given = inputs.spec_parameter_rows(self.model, p)
             values = dict(zip(values, inputs.unbatched(given, "p").tolist(), strict=True))

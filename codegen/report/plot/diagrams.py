@@ -11,9 +11,9 @@ from matplotlib.lines import Line2D
 
 from codegen.analysis.bifurcations import Diagram
 from codegen.errors import InputError
+from codegen.problem import inputs
 from codegen.report.notation import label
 from codegen.report.plot import style
-from codegen.solvers import inputs
 from codegen.solvers.sweeping import Sweep
 
 _TAGS = {

@@ -10,10 +10,10 @@ from matplotlib.patches import Patch
 
 from codegen.analysis.equilibria import Equilibria, equilibria
 from codegen.errors import InputError, index_of, suggestion
+from codegen.problem import inputs
+from codegen.problem.prepared import Array, prepare
 from codegen.report.notation import label
 from codegen.report.plot import style
-from codegen.solvers import inputs
-from codegen.solvers.prepared import Array, prepare
 from codegen.solvers.solving import solve
 from codegen.solvers.sweeping import Sweep
 

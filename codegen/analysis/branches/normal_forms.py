@@ -1,0 +1,214 @@
+"""What kind of bifurcation a point is, from the second and third derivatives there."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eig
+
+from codegen.analysis import stability
+from codegen.analysis.branches.family import Family
+from codegen.analysis.steady.problem import state_text
+from codegen.problem.prepared import Array
+
+_ROUNDING = 1e-12  # of the terms of a sum
+_ALSO_CRITICAL = 1e-9  # of the critical eigenvalue: another one's margin
+_DISTINCT = 1e-7  # the discriminant of two branches' directions, which holds a difference's error
+_SQUARE = 1e-6  # a cosine: a border so nearly square to w would leave the matrix singular
+# In the curves' own scales.
+_NEARBY = 1e-8  # how well a point is known
+_DIFFERENCE = 1e-5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bifurcation:
+    kind: str  # "saddle-node", "transcritical", "pitchfork", "hopf" or "degenerate"
+    value: float
+    state: Array
+    eigenvalues: Array
+    sotomayor: dict[str, float] | None = None  # where an eigenvalue is 0
+    omega: float | None = None  # the rest is for a Hopf point
+    transversality: float | None = None
+    l1: float | None = None
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} at {self.value:.10g}, state {state_text(self.state, None)}>"
+
+
+class _Derivatives:
+    """The derivatives at z, on the states that the totals leave free, each in its own scale."""
+
+    def __init__(self, family: Family, z: Array, scale: Array) -> None:
+        self._compiled, self._totals = family.problem.model.compiled, family.problem.totals
+        self._x, self._p, self._row = z[:-1], family.parameters(z[-1]), family.row
+        self._units = self._totals.lowered(scale[:-1])
+        matrix = self._totals.restricted(self._compiled.jacobian(0.0, self._x, self._p))
+        self.jacobian = matrix * self._units / self._units[:, None]
+        by_parameters = self._compiled.parameter_jacobian(0.0, self._x, self._p)
+        self.by_parameter = self._lowered(by_parameters[:, self._row])
+
+    def lifted(self, direction: Array) -> Array:
+        """As all the states, in the model's units."""
+        return self._totals.lifted(direction * self._units)
+
+    def _lowered(self, vector: Array) -> Array:
+        return np.asarray(self._totals.lowered(vector) / self._units)
+
+    def mixed(self, u: Array) -> Array:
+        columns = self._compiled.mixed(0.0, self._x, self.lifted(u), self._p)
+        return self._lowered(columns[:, self._row])
+
+    def form(self, *directions: Array) -> Array:
+        member = self._compiled.d2 if len(directions) == 2 else self._compiled.d3
+        return self._lowered(member(0.0, self._x, *map(self.lifted, directions), self._p))
+
+    def in_the_models_units(self, v: Array, w: Array) -> tuple[Array, Array]:
+        """The borders under which v has length 1 and its largest entry positive, and the other
+        directions are square to v and w, as the model's own units have it."""
+        whole, basis = self.lifted(v), self._totals.lifted(np.eye(len(v)))
+        whole = whole / np.linalg.norm(whole) * np.sign(whole[abs(whole).argmax()])
+        column = np.linalg.lstsq(basis.T @ basis, w / self._units, rcond=None)[0] / self._units
+        if not abs(w @ column) > _SQUARE * abs(column).max():  # the units lie too far apart
+            column = w
+        return whole @ basis * self._units, column / abs(column).max()
+
+
+def at_hopf(family: Family, z: Array, scale: Array) -> Bifurcation:
+    d, value = _Derivatives(family, z, scale), float(z[-1])
+    order = float(family.order_at(value))
+    eigenvalues, left, right = eig(d.jacobian, left=True)
+    distances = np.where(eigenvalues.imag > 0, abs(stability.margins(eigenvalues, order)), np.inf)
+    k = int(distances.argmin())
+    critical, others = eigenvalues[k], np.delete(distances, k)
+    if math.isinf(distances[k]) or (others < _ALSO_CRITICAL * abs(critical)).any():
+        return Bifurcation("degenerate", value, z[:-1], np.sort(eigenvalues))
+    omega, q = float(critical.imag), right[:, k] / np.linalg.norm(d.lifted(right[:, k]))
+    p = left[:, k].conj() / np.vdot(left[:, k], q)  # conjugated already, so p @ q = 1
+
+    drift = -np.linalg.solve(d.jacobian, d.by_parameter)
+    speed = p @ (d.mixed(q) + d.form(q, drift))
+    if family.order != 1:  # the rate at which the eigenvalue's angle enters the wedge
+        rate = math.pi / 2 * (family.order is None) - (speed / critical).imag
+        return Bifurcation("hopf", value, z[:-1], np.sort(eigenvalues), None, omega, float(rate))
+    mean_shift = np.linalg.solve(d.jacobian, d.form(q, q.conj()))
+    harmonic = np.linalg.solve(2j * omega * np.eye(len(q)) - d.jacobian, d.form(q, q))
+    cubic = d.form(q, q, q.conj()) - 2 * d.form(q, mean_shift) + d.form(q.conj(), harmonic)
+    l1 = float((p @ cubic).real / (2 * omega))
+    return Bifurcation(
+        "hopf", value, z[:-1], np.sort(eigenvalues), None, omega, float(speed.real), l1
+    )
+
+
+@dataclass(frozen=True)
+class _Reduction:
+    """The equation along the null vector v, projected on the left one w (Lyapunov and Schmidt)."""
+
+    v: Array
+    drift: Array  # of the state with the parameter, across v
+    terms: dict[str, float]
+    sizes: dict[str, float]  # of the summands of each term
+
+
+def _reduce(d: _Derivatives, v: Array, w: Array) -> _Reduction:
+    """`v` and `w` border the Jacobian, which gives the null vectors smoothly near the point too."""
+    size = len(v)
+    bordered = np.zeros((size + 1, size + 1))
+    bordered[:size, :size], bordered[:size, size], bordered[size, :size] = d.jacobian, w, v
+    inverse = np.linalg.inv(bordered)
+    v, w, across = inverse[:size, size], inverse[size, :size], inverse[:size, :size]
+    if abs(w @ v) > _ROUNDING * (abs(w) @ abs(v)):
+        w = w / (w @ v)
+    drift, second, third = -across @ d.by_parameter, d.form(v, v), d.form(v, v, v)
+    mixed = d.mixed(v)
+    summands = {
+        "w.f_mu": [d.by_parameter],
+        "w.Df_mu(v)": [mixed],
+        "w.D2f(v,v)": [second],
+        "w.D3f(v,v,v)": [third],
+        "crossing": [mixed, d.form(v, drift)],
+        "cubic": [third, -3 * d.form(v, across @ second)],
+    }
+    terms = {name: float(sum(w @ part for part in parts)) for name, parts in summands.items()}
+    sizes = {
+        name: float(sum(abs(w) @ abs(part) for part in parts)) for name, parts in summands.items()
+    }
+    return _Reduction(v, drift, terms, sizes)
+
+
+def at_zero_eigenvalue(family: Family, z: Array, scale: Array) -> tuple[Bifurcation, list[Array]]:
+    """The point, and the directions in z of the branches that cross there, if any."""
+    value, d = float(z[-1]), _Derivatives(family, z, scale)
+    eigenvalues = stability.eigenvalues_of(d.jacobian)
+    degenerate = Bifurcation("degenerate", value, z[:-1], eigenvalues)
+    # A quantity counts as 0 if it could vanish within this distance, whatever its units.
+    shifts = _NEARBY * scale * np.cos(np.outer([1, 2], np.arange(1, len(z) + 1)))
+    nearby = z + np.where(z == 0, abs(shifts), shifts)
+    smallest = np.sort(abs(np.vstack([eigenvalues, family.spectra(nearby)])))[:, 1:2]
+    if smallest.size and smallest[0] <= np.fmax.reduce(abs(smallest[1:] - smallest[0])):
+        return degenerate, []  # a second eigenvalue is 0
+    spectrum, left, right = eig(d.jacobian, left=True)
+    v, w = (vectors[:, abs(spectrum).argmin()].real for vectors in (right, left))
+
+    def reduced_at(point: Array) -> _Reduction:
+        return _reduce(_Derivatives(family, point, scale), v, w)
+
+    try:
+        here, beside = _reduce(d, v, w), [reduced_at(point) for point in nearby]
+        printed = _reduce(d, *d.in_the_models_units(v, w))
+    except np.linalg.LinAlgError:
+        return degenerate, []
+
+    def vanishes(name: str) -> bool:
+        change = max(abs(other.terms[name] - here.terms[name]) for other in beside)
+        return bool(abs(here.terms[name]) <= np.nan_to_num(change) + _ROUNDING * here.sizes[name])
+
+    terms = {name: 0.0 if vanishes(name) else term for name, term in here.terms.items()}
+    along, across = np.append(d.lifted(here.v), 0), np.append(d.lifted(here.drift), 1)
+    kind, slopes = "degenerate", []
+    if not all(math.isfinite(terms[name]) for name in ("w.f_mu", "w.D2f(v,v)")):
+        pass
+    elif terms["w.f_mu"]:
+        kind = "saddle-node" if terms["w.D2f(v,v)"] else kind
+    else:
+        # Along a v + b (drift, 1) the reduced equation is quadratic, and each root is a branch.
+        curvature = _curvature(reduced_at, z, across, scale)
+        quadratic = np.array(
+            [[terms["w.D2f(v,v)"], terms["crossing"]], [terms["crossing"], curvature]]
+        )
+        slopes = _null_lines(quadratic)
+        if slopes and terms["w.D2f(v,v)"]:
+            kind = "transcritical"
+        elif slopes and terms["cubic"]:
+            kind = "pitchfork"
+    directions = [a * along + b * across for a, b in slopes if kind != "degenerate"]
+    # These two depend on which directions count as square to v, unless they decide the kind.
+    loose = {"crossing", "cubic"} if terms["w.f_mu"] or terms["w.D2f(v,v)"] else set()
+    evidence = {
+        name: term
+        if terms[name] or (name in loose and abs(term) > _ROUNDING * printed.sizes[name])
+        else 0.0
+        for name, term in printed.terms.items()
+    }
+    return Bifurcation(kind, value, z[:-1], eigenvalues, evidence), directions
+
+
+def _curvature(
+    reduced_at: Callable[[Array], _Reduction], z: Array, direction: Array, scale: Array
+) -> float:
+    """The reduced equation's second derivative by the parameter. It only decides signs and gives
+    first guesses, so a difference will do."""
+    step = _DIFFERENCE / abs(direction / scale).max()
+    before, after = (reduced_at(z + s * direction).terms["w.f_mu"] for s in (-step, step))
+    return float(np.nan_to_num((after - before) / (2 * step)))
+
+
+def _null_lines(quadratic: Array) -> list[tuple[float, float]]:
+    """The two lines (a, b) on which a form in two variables is 0, or none."""
+    (first, cross), (_, last) = quadratic.tolist()
+    if not cross**2 - first * last > _DISTINCT * cross**2:
+        return []
+    root = -cross - math.copysign(math.sqrt(cross**2 - first * last), cross)
+    return [(root, first), (last, root)]

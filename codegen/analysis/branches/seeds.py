@@ -1,0 +1,133 @@
+"""Points from which to start continuing: at least one on every branch, as far as can be had."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from codegen.analysis.branches.family import Family
+from codegen.analysis.intervals.program import Program
+from codegen.analysis.roots.proof.steady_graph import steady_equations, totals_key, with_totals
+from codegen.analysis.roots.search import FULL_EFFORT, find_roots
+from codegen.errors import InputError
+from codegen.graph.derivatives import directional
+from codegen.graph.factors import without_factors
+from codegen.graph.nodes import Node, rewrite
+from codegen.graph.shapes.stable import stable
+from codegen.kernels.polynomial import characteristic
+from codegen.problem.prepared import Array, Prepared
+
+_SLICES = 21
+_NEAR_AN_END = 1e-7  # of the range; at the end itself a rate may be 0
+_WIDE = 20  # the ratio of a range's ends from which it is also sliced by ratios
+_BELOW_THE_UNIT = 1e-5  # there the parameter changes no term by more than a hundredth
+_FEWEST_SLICES = 5  # once the searches have used up one full effort
+_MOST_STATES_FOR_FOLDS = 5
+_FOLD_EFFORT = 2_000_000  # interval operations: some tens of milliseconds
+
+
+@dataclass
+class Seeds:
+    slices: dict[float, Array] = field(default_factory=dict)  # (count, n) states by parameter value
+    folds: list[Array] = field(default_factory=list)  # each a z
+    warnings: list[str] = field(default_factory=list)
+    work: int = 0
+    are_complete: bool = True  # every slice was searched, and with a proof
+    unit: float = 0.0  # of the parameter, near 0
+    continua: int = 0  # slices whose equilibria are not isolated
+
+    @property
+    def states(self) -> Array:
+        return np.concatenate(list(self.slices.values()))
+
+
+def find_seeds(family: Family) -> Seeds:
+    """A branch reaches an end of the range, or leaves the box, or folds back both ways. So we take
+    all equilibria near the ends and at values between, and seek the folds directly."""
+    seeds, (low, high) = Seeds(), family.span
+    # Golden-ratio shares fill the range evenly at any count, and avoid round values.
+    inner = (0.0137 + np.arange(1, _SLICES - 1) * 0.618033988749895) % 1
+    values = [low + share * (high - low) for share in (_NEAR_AN_END, 1 - _NEAR_AN_END, *inner)]
+    add_slices(family, seeds, values)
+    seeds.unit = family.unit_near_zero(seeds.states)
+    # Over many decades, all of those lie in the last.
+    for end in (low, high):
+        nearest = min(abs(low), abs(high)) if low * high > 0 else _BELOW_THE_UNIT * seeds.unit
+        if seeds.unit < high - low and abs(end) > _WIDE * nearest:
+            count = min(max(math.ceil(math.log10(abs(end) / nearest)), 8), _SLICES)
+            sizes = np.geomspace(1.001 * nearest, abs(end), count + 1)[:-1]
+            add_slices(family, seeds, np.copysign(sizes, end).tolist(), _FEWEST_SLICES)
+    if len(family.problem.box) <= _MOST_STATES_FOR_FOLDS:
+        seeds.folds = _folds(family)
+    return seeds
+
+
+def add_slices(family: Family, seeds: Seeds, values: list[float], owed: int = 0) -> None:
+    """So many are `owed`, and spread over the values, however much work has been done."""
+    name, n = family.problem.model.system.parameter_names[family.row], len(family.problem.box)
+    sure = values[:: math.ceil(len(values) / owed)] if owed else []
+    for value in values:
+        if len(seeds.slices) >= _FEWEST_SLICES and seeds.work > FULL_EFFORT and value not in sure:
+            seeds.are_complete = False
+            continue
+        roots = find_roots(family.problem, family.parameters(value), FULL_EFFORT // 4)
+        seeds.are_complete &= roots.complete
+        seeds.work += roots.work or FULL_EFFORT // 8
+        isolated = [root.state for root in roots.found if root.isolated]
+        seeds.slices[value] = np.array(isolated).reshape(len(isolated), n)
+        where = f"at {name} = {value:.6g}"
+        if len(isolated) < len(roots.found):
+            seeds.continua += 1
+            if seeds.continua > 2:  # at an end alone it is harmless, as where a rate is 0
+                mends = "; ".join([*family.problem.notes, "remove any redundant state"])
+                raise InputError(
+                    f"{where} {roots.warnings[-1]}. Branches need isolated equilibria: {mends}"
+                )
+        elif roots.warnings and not seeds.warnings:
+            seeds.warnings.append(f"branches may be missing: {where} {roots.warnings[0]}")
+
+
+def _folds(family: Family) -> list[Array]:
+    """Roots of f = 0 and det J = 0 in the states and the parameter. If the search finishes,
+    it finds a closed branch however small. It gets little time, since slices find the rest."""
+    problem = family.problem
+    program = _fold_program(problem.model, family.row, *totals_key(problem))
+    box, found = np.vstack([problem.box, family.span]), []
+    faces, left = program.faces(box), _FOLD_EFFORT
+    units = np.append(problem.sizes, max(map(abs, family.span)))
+    for k, face in enumerate(faces):
+        machine = program.machine(np.append(with_totals(problem, family.p), face.free[:-1]))
+        result = program.search(machine, box, face, left // (len(faces) - k), units)
+        left -= result.work
+        found += list(result.proved.mean(axis=2))
+    return found
+
+
+@lru_cache(maxsize=64)
+def _fold_program(model: Prepared, row: int, totals: int, pattern: bytes) -> Program:
+    """The parameter becomes a last state. After the other parameters come flags, 0 for each state
+    that is 0 on the face: its row then drops out of the determinant."""
+    equations = steady_equations(model, totals, pattern)
+    graph, n = equations[0].graph, len(equations)
+    first_flag = len(model.defaults) + totals * (n + 1)
+
+    def as_state(node: Node, *args: Node) -> Node | None:
+        return graph.input("x", n) if node is graph.input("p", row) else None
+
+    forms = rewrite(stable(equations).forms, as_state)
+    factored = [without_factors(f, [i]) for i, f in enumerate(forms)]
+    rests = [rest for rest, _ in factored]
+    columns = [directional(rests, {graph.input("x", j): graph.one}) for j in range(n)]
+    matrix = [
+        {
+            j: graph.input("p", first_flag + i).call("eq", 0).call("select", i == j, column[i])
+            for j, column in enumerate(columns)
+            if i == j or not column[i].equals(0)
+        }
+        for i in range(n)
+    ]
+    determinant = characteristic(graph, matrix)[-1]
+    return Program([*rests, determinant], [*(factors for _, factors in factored), frozenset()])

@@ -1,0 +1,1 @@
+"""Following a curve. Nothing here knows a model."""

@@ -1,0 +1,1 @@
+"""Every root of a steady-state problem."""

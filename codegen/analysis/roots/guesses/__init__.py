@@ -1,0 +1,1 @@
+"""Where to look for roots when there is no proof."""

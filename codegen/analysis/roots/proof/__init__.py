@@ -1,0 +1,1 @@
+"""What feeds a proof. Nothing here samples."""

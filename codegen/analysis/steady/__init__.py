@@ -1,0 +1,1 @@
+"""The steady-state problem: its box, sizes and totals."""

@@ -1,0 +1,1 @@
+"""A model made ready, and the one reader of a caller's arguments."""

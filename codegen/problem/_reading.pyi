@@ -1,0 +1,9 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+MODEL_VERSION: int
+
+def version_of(capsule: object) -> int: ...
+def describe(capsule: object) -> tuple[bool, bool]: ...
+def first_fault(times: NDArray[Any]) -> int: ...

@@ -1,0 +1,101 @@
+"""Any form of a model, made ready for the solvers."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codegen.builder.cache import build, restore
+from codegen.errors import BuildError, InputError
+from codegen.graph.nodes import walk
+from codegen.graph.system import System
+from codegen.problem.extension import reading
+
+Array: TypeAlias = NDArray[Any]
+
+_LARGEST_UNORDERED = 12
+_FIRST_RELEASED_VERSION = 2  # of the table in runtime/model.h
+_SMALLEST_PLAIN_NUMBER = 2.0**-300
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    compiled: Any
+    kernels: object
+    system: System
+    defaults: Array
+    position: Array | None  # of each state in an order that narrows the Jacobian's band
+    declared: Array  # marks the states whose lower bound is not merely presumed
+    lifts: bool  # no constant comes near the band of native/lifts.c
+    is_rational: bool
+    has_taylor: bool
+    has_memory: bool  # some order is a parameter, or is not 1
+
+    def may_have_memory(self, order: Any) -> bool:
+        """With the `order` that a caller gave in place of the spec's, or None."""
+        return self.has_memory or order is not None
+
+
+_by_kernels: dict[object, Prepared] = {}
+_by_model: WeakKeyDictionary[Any, Prepared] = WeakKeyDictionary()
+
+
+def prepare(model: Any) -> Prepared:
+    """`model` is a generated module, a built object, a `Model` or a spec's path."""
+    kernels = getattr(model, "_kernels", None)
+    if kernels is not None:
+        return _by_kernels.get(kernels) or _by_kernels.setdefault(kernels, _from_compiled(model))
+    if isinstance(model, str | os.PathLike):
+        return prepare(build(model))
+    from codegen.spec.model import Model  # a compiled model needs no sympy
+
+    if not isinstance(model, Model):
+        raise InputError(
+            "model must be a generated module, a built object, a Model or a spec's path, "
+            f"not {type(model).__name__}"
+        )
+    return _by_model.get(model) or _by_model.setdefault(model, prepare(build(model)))
+
+
+def _from_compiled(compiled: Any) -> Prepared:
+    """A module of an earlier release is built again from the definition that it carries."""
+    version = reading.version_of(compiled._kernels)
+    if _FIRST_RELEASED_VERSION <= version < reading.MODEL_VERSION:
+        return prepare(restore(compiled._definition))
+    system = System.from_json(compiled._definition)
+    if version != reading.MODEL_VERSION:
+        raise BuildError(
+            f"the module {system.name!r} was built by another release of codegen, whose solver "
+            "interface differs; run `codegen build` on its spec again"
+        )
+    constants = (node.value for node in walk([*system.equations, *system.events]))
+    return Prepared(
+        compiled,
+        compiled._kernels,
+        system,
+        compiled.parameters(),
+        _narrowing_order(*compiled.sparsity),
+        np.array([low >= 0 for low, _ in system.bounds]),
+        not any(0 < abs(value) < _SMALLEST_PLAIN_NUMBER for value in constants),
+        *reading.describe(compiled._kernels),
+        has_memory=not all(order.equals(1) for order in system.orders),
+    )
+
+
+def _narrowing_order(indices: Array, indptr: Array) -> Array | None:
+    n = len(indptr) - 1
+    if n <= _LARGEST_UNORDERED or not len(indices):
+        return None
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    pattern = csr_matrix((np.ones(len(indices)), indices.copy(), indptr.copy()), shape=(n, n))
+    position = np.argsort(reverse_cuthill_mckee(pattern)).astype(np.intp)
+    rows = np.repeat(np.arange(n), np.diff(indptr))
+    narrower = abs(position[rows] - position[indices]).max() < abs(rows - indices).max()
+    return position if narrower else None

@@ -1,0 +1,89 @@
+/* What Python asks of the solvers: one problem, for one member or many. */
+#ifndef CG_JOB_H
+#define CG_JOB_H
+
+#include "model.h"
+
+typedef enum {
+    CG_AUTO,
+    CG_TAYLOR,
+    CG_DOP853,
+    CG_RADAU,
+    CG_PECE,
+    CG_TRAPEZOID,
+    CG_METHODS
+} cg_method;
+
+typedef enum {
+    CG_RUNNING,
+    CG_DONE,
+    CG_BAD_START,      /* a state or parameter is NaN, or a state infinite */
+    CG_NOT_FINITE,     /* the right-hand side */
+    CG_STEP_UNDERFLOW, /* as at a blow-up */
+    CG_NO_EXPANSION,   /* the right-hand side is finite, but not its Taylor series */
+    CG_SLIDING,
+    CG_TOO_SLOW,
+    CG_NEWTON_FAILED,
+    CG_NO_MEMORY,
+    CG_CANCELLED,
+    CG_POLE,
+    CG_UNSTABLE, /* found by comparing runs, in Python */
+} cg_status;
+
+typedef enum { CG_TRAJECTORY, CG_SUMMARY, CG_EXPONENTS } cg_purpose;
+
+/* The rows of a summary. The last two are for the Caputo methods, which always give all. */
+enum { CG_MINIMUM, CG_MAXIMUM, CG_MEAN, CG_VARIATION, CG_ROUGHNESS, CG_SUMMARY_ROWS };
+
+typedef struct {
+    double t;     /* where the run ended */
+    double value; /* after a failure: of the state most to blame */
+    int64_t steps, rejected;
+    int32_t state, status;
+    int32_t methods; /* a bit for each that took a step */
+    int32_t strayed; /* 1 + the first state that its equation took out of its bounds; or 0 */
+} cg_outcome;
+
+/* A vector per member, `step` doubles apart: 0 if all share one. */
+typedef struct {
+    const double *data;
+    ptrdiff_t step;
+} cg_per_member;
+
+typedef struct {
+    const cg_model *model;
+    const ptrdiff_t *position; /* of each state in an order that narrows the Jacobian; or NULL */
+    cg_method method;
+    cg_purpose purpose;
+    int in_lanes;
+    ptrdiff_t members;
+    cg_per_member x0, p, orders, dx0;
+    const double *times; /* the start, and then the other output times */
+    ptrdiff_t outputs;
+    double rtol;
+    const double *atol;
+    int adapts;           /* no atol was given, so each member finds its own: see tolerances.c */
+    int lifts;            /* no number in the equations is so small that lifts.c could disturb it */
+    const char *declared; /* by state: its lower bound is the spec's, and not a presumption */
+    int64_t most_steps;   /* or 0 */
+    double max_step;
+    double transient; /* the time from which a summary or the exponents count */
+    double step;      /* of a Caputo grid */
+    int watch_events;
+
+    double *y;       /* [state][member][output] */
+    double *summary; /* [row][state][member]; the exponents are in the row of means */
+    cg_outcome *outcomes;
+    double *events; /* rows of member, event, direction, time and state; the caller frees it */
+    ptrdiff_t event_count, event_capacity;
+
+    /* Called now and then on the calling thread, with the share done. Non-zero cancels. */
+    int (*report)(void *context, double done);
+    void *context;
+
+    /* Shared between threads, and so read and written atomically. */
+    ptrdiff_t claimed, finished;
+    int cancelled, busy_helpers, events_locked;
+} cg_job;
+
+#endif

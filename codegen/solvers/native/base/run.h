@@ -1,0 +1,195 @@
+/* One member on its way, and the thread that carries it. */
+#ifndef CG_RUN_H
+#define CG_RUN_H
+
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+#include "base/job.h"
+
+#define CG_MOST_RUNS (8 * CG_TAYLOR_GROUPS)
+
+#define CG_VECTORS 5
+#define CG_SAMPLES 5
+
+typedef struct cg_worker cg_worker;
+
+typedef struct {
+    cg_worker *worker;
+    ptrdiff_t member;
+    cg_status status;
+    cg_method method; /* a stepper returns when this is no longer its own */
+    int methods;
+    int taylor_failed;
+    int interrupted; /* or when this is set: time or the state has changed under it */
+    double t, h;     /* h is a size to try next, or 0 */
+    double stop;     /* a time that a step must end on: the transient's end, then the last */
+    double origin;   /* not 0 within an instant, whose time counts from here: see singular.c */
+    double *x, *p;
+    double *event_signs;
+    double *low, *high, *integral;
+    ptrdiff_t next_output;
+    int64_t steps, rejected;
+    int64_t next_check, check_interval, checked_steps, window_steps;
+    double checked_time, window_start, widest_window;
+    int idle_switches; /* in a row, with no time gained between them */
+
+    /* tolerances.c */
+    double *atol, *peak;
+    double *seed; /* a size to go by until the state has arrived, and negative from then on */
+    int64_t next_tending, tending_interval;
+
+    /* lifts.c: a state's true value is x / 2^lift */
+    double *lift, *is_refused;
+    int may_lift, lifted;
+
+    /* hazards.c: a bound is infinite once the state has truly left it */
+    double *lowest, *highest;
+    int watches_poles, strayed;
+
+    /* singular.c */
+    int takes_limits;
+    int64_t instant_steps;
+} cg_run;
+
+/* Scratch that a part of the solver gets on first use and keeps for the thread's later members. */
+enum {
+    CG_FOR_RUNS,
+    CG_FOR_SINGLE,
+    CG_FOR_LANES,
+    CG_FOR_DOP853,
+    CG_FOR_RADAU,
+    CG_FOR_MATRIX,
+    CG_FOR_GUARDS,
+    CG_FOR_STIFFNESS,
+    CG_FOR_TANGENTS,
+    CG_FOR_CAPUTO,
+    CG_FOR_HISTORY,
+    CG_FOR_NEWTON,
+    CG_SCRATCH_USES
+};
+
+struct cg_worker {
+    cg_job *job;
+    const cg_flow *flow;
+    ptrdiff_t n, size;    /* the states; and with the tangent vectors, if any */
+    ptrdiff_t parameters; /* with the modes */
+    ptrdiff_t guards;     /* that are watched */
+    ptrdiff_t nonzeros;
+    double direction, end;
+    /* The driver's, with which an ensemble refills its lanes. */
+    int (*claim)(cg_worker *worker, cg_run *run);
+    void (*complete)(cg_run *run);
+    double *work; /* for the model's kernels */
+    /* Scratch of the parts that any step may call, each CG_VECTORS vectors of the states long. Two
+       have more: the Jacobian's values, and CG_SAMPLES sets of the hazards'. */
+    double *for_tolerances, *for_lifts, *for_hazards, *for_limits, *for_singular;
+    void *scratch[CG_SCRATCH_USES], *allocations[CG_SCRATCH_USES];
+    size_t scratch_sizes[CG_SCRATCH_USES];
+    unsigned usual_arithmetic; /* the thread's floating-point setting outside the solvers */
+    int reports;               /* this is the calling thread */
+    double until_poll;         /* cycles of work, roughly */
+    double last_report;        /* seconds */
+    cg_run runs[CG_MOST_RUNS]; /* stays last */
+};
+
+/* The solution over one step: a polynomial in (t - start) * scale. */
+typedef struct {
+    double start, end, scale;
+    int degree;
+    const double *coefficients;
+    ptrdiff_t order_stride, state_stride;
+    const double *signs; /* not 0 for a state whose polynomial is of its logarithm; or NULL */
+} cg_step;
+
+CG_INLINE double cg_max(double a, double b) { return a > b ? a : b; }
+CG_INLINE double cg_min(double a, double b) { return a < b ? a : b; }
+
+/* The larger; NaN if either is, so that a NaN error never passes a test. */
+CG_INLINE double cg_worse(double a, double b) { return b > a || b != b ? b : a; }
+
+CG_INLINE void cg_copy(double *to, const double *from, ptrdiff_t count)
+{
+    for (ptrdiff_t i = 0; i < count; i++)
+        to[i] = from[i];
+}
+
+CG_INLINE int cg_all_finite(const double *values, ptrdiff_t count)
+{
+    double zero = 0;
+    for (ptrdiff_t i = 0; i < count; i++)
+        zero += values[i] - values[i];
+    return zero == 0;
+}
+
+/* Room is left below it for Taylor coefficients. jobs.py has the same number. */
+#define CG_SMALLEST_ATOL 1e-280
+
+CG_INLINE int cg_is_outside(const cg_run *run, const double *x)
+{
+    int outside = 0;
+    for (ptrdiff_t i = 0; i < run->worker->n; i++)
+        outside |= (x[i] < run->lowest[i]) | (x[i] > run->highest[i]);
+    return outside;
+}
+
+#define CG_LOW 0.01 /* of its peak: a state below it may be followed by its logarithm */
+
+/* It does not change its sign. */
+CG_INLINE int cg_is_population(const cg_run *run, ptrdiff_t state)
+{
+    return run->lowest[state] == 0 || run->worker->flow->keeps_zero[state];
+}
+
+CG_INLINE int cg_goes_on(const cg_run *run, cg_method method)
+{
+    return run->status == CG_RUNNING && run->method == method && !run->interrupted;
+}
+
+CG_INLINE double cg_unlifted(double value, double lift)
+{
+    return lift ? ldexp(value, (int)-cg_min(lift, 4 * DBL_MAX_EXP)) : value;
+}
+
+#define CG_RELATIVE_STEP_FLOOR (8 * DBL_EPSILON)
+#define CG_ABSOLUTE_STEP_FLOOR 1e-300
+
+CG_INLINE double cg_smallest_step(double t)
+{
+    return CG_RELATIVE_STEP_FLOOR * fabs(t) + CG_ABSOLUTE_STEP_FLOOR;
+}
+
+/* The end of a step of about `size`. */
+CG_INLINE double cg_step_end(const cg_run *run, double size)
+{
+    size = cg_max(cg_min(size, run->worker->job->max_step), cg_smallest_step(run->t));
+    return size >= fabs(run->stop - run->t) ? run->stop : run->t + run->worker->direction * size;
+}
+
+/* Count a rejected step. Returns whether a smaller one can be tried. */
+CG_INLINE int cg_reject(cg_run *run, double h)
+{
+    run->rejected++;
+    return fabs(h) > 1.5 * cg_smallest_step(run->t);
+}
+
+CG_INLINE void cg_evaluate(const cg_run *run, const cg_kernel *kernel, double t, const double *x,
+                           double *out)
+{
+    kernel->point(run->origin + t, x, run->p, NULL, out, run->worker->work);
+}
+
+CG_INLINE double *cg_output(const cg_run *run, ptrdiff_t state)
+{
+    const cg_job *job = run->worker->job;
+    return job->y + (state * job->members + run->member) * job->outputs;
+}
+
+CG_INLINE double *cg_summary(const cg_run *run, int row, ptrdiff_t state)
+{
+    const cg_job *job = run->worker->job;
+    return job->summary + (row * run->worker->n + state) * job->members + run->member;
+}
+
+#endif

@@ -1,0 +1,107 @@
+/* Threads that share a job's members. */
+#define _GNU_SOURCE
+#include <time.h>
+
+#include "parallel.h"
+#include "base/polling.h"
+#include "base/scratch.h"
+#include "driver/members.h"
+#include "driver/steppers.h"
+#include "driver/threads.h"
+
+int cg_job_threads(void) { return cg_available_threads(); }
+
+static int open_worker(cg_worker *worker, int runs)
+{
+    const cg_job *job = worker->job;
+    const cg_model *model = job->model;
+    const cg_flow *flow = worker->flow = &model->flow;
+    const ptrdiff_t n = worker->n = model->states;
+    worker->size = job->purpose == CG_EXPONENTS ? n + n * n : n;
+    worker->parameters = model->parameters + flow->switches;
+    worker->guards = flow->switches + (job->watch_events ? flow->events : 0);
+    worker->nonzeros = model->indptr[n];
+    worker->end = job->times[job->outputs - 1];
+    worker->direction = worker->end < job->times[0] ? -1 : 1;
+    worker->until_poll = CG_CYCLES_BETWEEN_POLLS;
+
+    const ptrdiff_t work = flow->rhs->work + flow->jacobian->work + flow->guards->work +
+                           flow->hazards->work + flow->noise->work +
+                           model->members[CG_RHS].kernel->work +
+                           model->members[CG_SPARSE_JACOBIAN].kernel->work;
+    const ptrdiff_t each = worker->size + worker->parameters + flow->events + 10 * n;
+    const ptrdiff_t vectors = CG_VECTORS * n, samples = CG_SAMPLES * flow->hazards->values;
+    const ptrdiff_t parts = 5 * vectors + worker->nonzeros + samples;
+    double *cursor = cg_scratch(worker, CG_FOR_RUNS, (size_t)(work + parts + runs * each));
+    if (!cursor)
+        return -1;
+    worker->work = cg_take(&cursor, work);
+    worker->for_tolerances = cg_take(&cursor, vectors + worker->nonzeros);
+    worker->for_hazards = cg_take(&cursor, vectors + samples);
+    worker->for_lifts = cg_take(&cursor, vectors);
+    worker->for_limits = cg_take(&cursor, vectors);
+    worker->for_singular = cg_take(&cursor, vectors);
+    for (cg_run *run = worker->runs; run < worker->runs + runs; run++) {
+        run->worker = worker;
+        run->x = cg_take(&cursor, worker->size);
+        run->p = cg_take(&cursor, worker->parameters);
+        run->event_signs = cg_take(&cursor, flow->events);
+        double **const by_state[] = {&run->low,    &run->high,   &run->integral, &run->atol,
+                                     &run->peak,   &run->seed,   &run->lift,     &run->is_refused,
+                                     &run->lowest, &run->highest};
+        for (size_t k = 0; k < sizeof by_state / sizeof *by_state; k++)
+            *by_state[k] = cg_take(&cursor, n);
+    }
+    return 0;
+}
+
+static _Thread_local int is_calling_thread;
+
+/* The calling thread alone may report, so it goes on doing that until the others are done. */
+static void wait_for_helpers(cg_worker *worker)
+{
+    for (long pause = 10000; __atomic_load_n(&worker->job->busy_helpers, __ATOMIC_ACQUIRE);) {
+        nanosleep(&(struct timespec){0, pause}, NULL);
+        pause += pause < 2000000 ? pause / 8 : 0;
+        cg_poll_now(worker, NULL);
+    }
+}
+
+static void *work_on(void *argument)
+{
+    cg_job *job = argument;
+    cg_worker worker;
+    memset(&worker, 0, offsetof(cg_worker, runs)); /* each run is set up when it is claimed */
+    worker.job = job;
+    worker.claim = cg_claim;
+    worker.complete = cg_complete;
+    worker.reports = is_calling_thread;
+    const cg_flow *flow = &job->model->flow;
+    const int in_lanes = job->in_lanes && job->method <= CG_TAYLOR && flow->wide.expand;
+    if (!worker.reports)
+        __atomic_fetch_add(&job->busy_helpers, 1, __ATOMIC_ACQ_REL);
+    worker.usual_arithmetic = cg_set_arithmetic(0, CG_FLUSH_TO_ZERO);
+    if (open_worker(&worker, in_lanes ? CG_MOST_RUNS : 1) == 0) {
+        if (in_lanes)
+            cg_steppers_for(flow)->ensemble(&worker);
+        while (cg_claim(&worker, worker.runs))
+            cg_complete(worker.runs);
+    }
+    cg_set_arithmetic(worker.usual_arithmetic, 0);
+    for (int use = 0; use < CG_SCRATCH_USES; use++)
+        free(worker.allocations[use]);
+    if (worker.reports)
+        wait_for_helpers(&worker);
+    else
+        __atomic_fetch_sub(&job->busy_helpers, 1, __ATOMIC_ACQ_REL);
+    return NULL;
+}
+
+void cg_job_run(cg_job *job, int threads)
+{
+    /* What stays so is a member that no thread had the memory to start. */
+    for (ptrdiff_t member = 0; member < job->members; member++)
+        job->outcomes[member] = (cg_outcome){.t = job->times[0], .status = CG_NO_MEMORY};
+    is_calling_thread = 1;
+    cg_run_threads(threads < CG_MOST_THREADS ? threads : CG_MOST_THREADS, work_on, job);
+}

@@ -1,0 +1,421 @@
+/* Radau IIA of order 5, after Hairer and Wanner, Solving Ordinary Differential Equations II.
+
+   Its unknowns are the states, or for a dying state its logarithm: see logarithms.h. */
+#include "base/matrix.h"
+#include "base/polling.h"
+#include "base/scratch.h"
+#include "ordinary/logarithms.h"
+#include "ordinary/radau.h"
+#include "step/accept.h"
+#include "step/first_step.h"
+#include "step/lifts.h"
+#include "step/singular.h"
+#include "step/slopes.h"
+#include "step/stiffness.h"
+#include "step/summary.h"
+#include "step/tolerances.h"
+
+#define ROOT6 2.449489742783178
+#define MOST_ITERATIONS 7
+#define TIGHTEST_RTOL 1e-14
+#define STAGNATION 0.1 /* tolerances; a change that stops shrinking below this is rounding */
+#define SETTLED (4 * DBL_EPSILON) /* of its terms: a rate below this is only their rounding */
+#define HIGHEST_UNSEEN_PEAK 0.5   /* of a logarithm, above both ends of a step */
+#define CHECK_EVERY 4             /* steps: whether it has settled, or a state is dying */
+#define EXPLICIT_REACH 2 /* step times spectral radius, below which no implicit method is needed */
+
+static const double NODES[3] = {(4 - ROOT6) / 10, (4 + ROOT6) / 10, 1};
+static const double ERROR_WEIGHTS[3] = {(-13 - 7 * ROOT6) / 3, (-13 + 7 * ROOT6) / 3, -1.0 / 3};
+
+/* The inverse of the method's matrix has one real eigenvalue and a complex pair. In their basis
+   Newton's system falls into a real and a complex one of the model's size. */
+static const double REAL_EIGENVALUE = 3.637834252744496;
+static const cg_complex COMPLEX_EIGENVALUE = {2.6810828736277523, -3.050430199247411};
+static const double FROM_BASIS[3][3] = {
+    {0.09443876248897524, -0.14125529502095421, 0.03002919410514742},
+    {0.25021312296533332, 0.20412935229379994, -0.38294211275726192},
+    {1, 1, 0},
+};
+static const double TO_BASIS[3][3] = {
+    {4.17871859155190428, 0.32768282076106237, 0.52337644549944951},
+    {-4.17871859155190428, -0.32768282076106237, 0.47662355450055044},
+    {0.50287263494578682, -2.57192694985560522, 0.59603920482822492},
+};
+
+/* The coefficients of u, u^2 and u^3 in the cubic through the stages. */
+static const double TO_POWERS[3][3] = {
+    {(13 + 7 * ROOT6) / 3, (13 - 7 * ROOT6) / 3, 1.0 / 3},
+    {(-23 - 22 * ROOT6) / 3, (-23 + 22 * ROOT6) / 3, -8.0 / 3},
+    {10.0 / 3 + 5 * ROOT6, 10.0 / 3 - 5 * ROOT6, 10.0 / 3},
+};
+
+typedef struct {
+    cg_run *run;
+    cg_matrix *matrix;
+    ptrdiff_t n;
+    double rtol, newton_tolerance;
+    double *z, *f;      /* [stage][state]: each stage less the step's start, and its slope */
+    double *slope;      /* at the step's start */
+    double *weights;    /* 1 / tolerance */
+    double *polynomial; /* of the last accepted step */
+    double *jacobian, *real, *stage;
+    cg_complex *complex;
+    logarithms logs;
+    double *start;             /* the unknowns at the step's start */
+    double *rounding;          /* of each rate */
+    int is_settled;            /* every state's rate is below that */
+    double last_h, last_error; /* 0 if there is no last step to build on */
+    double factored_h;
+    double rate; /* at which Newton's iteration last converged */
+    int iterations, jacobian_is_fresh, met_nan;
+} stepper;
+
+CG_INLINE double mix(const double *row, const double *stages, ptrdiff_t n)
+{
+    return row[0] * stages[0] + row[1] * stages[n] + row[2] * stages[2 * n];
+}
+
+static void refresh_jacobian(stepper *s)
+{
+    cg_run *run = s->run;
+    cg_evaluate(run, run->worker->flow->jacobian, run->t, run->x, s->jacobian);
+    if (s->logs.count)
+        transform_jacobian(&s->logs, run, s->slope, s->jacobian);
+    s->jacobian_is_fresh = 1;
+    s->factored_h = 0;
+}
+
+/* At an equilibrium the rates are rounding errors, which a conserved total would add up over
+   steps of any length. So once all are, they count as 0. */
+static int drop_rounding(const stepper *s, double *f)
+{
+    for (ptrdiff_t i = 0; i < s->n; i++)
+        if (!(fabs(f[i]) <= s->rounding[i]) && !s->logs.signs[i])
+            return 0;
+    for (ptrdiff_t i = 0; i < s->n; i++)
+        f[i] = s->logs.signs[i] ? f[i] : 0;
+    return 1;
+}
+
+static int has_settled(stepper *s)
+{
+    const cg_run *run = s->run;
+    const cg_model *model = run->worker->job->model;
+    for (ptrdiff_t i = 0; i < s->n; i++) {
+        if (s->logs.signs[i])
+            continue;
+        double terms = 0; /* a logarithm's column holds its terms already */
+        for (ptrdiff_t k = model->indptr[i]; k < model->indptr[i + 1]; k++) {
+            const ptrdiff_t j = model->indices[k];
+            terms += fabs(s->jacobian[k] * (s->logs.signs[j] ? 1 : run->x[j]));
+        }
+        s->rounding[i] = terms < INFINITY ? SETTLED * terms : 0;
+        if (!(fabs(s->slope[i]) <= s->rounding[i]))
+            return 0;
+    }
+    return drop_rounding(s, s->slope);
+}
+
+/* The unknowns' rates. `unknowns` become the states. */
+CG_INLINE void rates_at(const stepper *s, int is_plain, double t, double *unknowns, double *f)
+{
+    if (!is_plain && s->logs.count)
+        cg_from_logarithms(s->run, s->logs.signs, unknowns, NULL);
+    cg_slopes(s->run, t, unknowns, f);
+    if (!is_plain && s->logs.count)
+        divide_rates(&s->logs, s->n, unknowns, f);
+    if (!is_plain && s->is_settled)
+        drop_rounding(s, f);
+}
+
+static void start_step(stepper *s)
+{
+    cg_run *run = s->run;
+    cg_slopes(run, run->t, run->x, s->slope);
+    cg_copy(s->start, run->x, s->n);
+    if (s->logs.count) {
+        divide_rates(&s->logs, s->n, run->x, s->slope);
+        take_logarithms(&s->logs, run, s->start);
+    }
+    s->is_settled = s->last_h && (s->is_settled || run->steps % CHECK_EVERY == 0) && has_settled(s);
+}
+
+static void restart(stepper *s)
+{
+    s->last_h = s->last_error = 0;
+    s->rate = 1;
+    start_step(s);
+    refresh_jacobian(s);
+}
+
+static int factor(stepper *s, double h)
+{
+    if (fabs(h - s->factored_h) <= 1e-6 * fabs(h))
+        return 0;
+    const ptrdiff_t apart = s->logs.count > 0;
+    for (ptrdiff_t i = 0; i < (apart ? s->n : 1); i++) {
+        const double shift = apart ? s->logs.shifts[i] : 0;
+        s->real[i] = REAL_EIGENVALUE / h + shift;
+        s->complex[i] = (cg_complex){COMPLEX_EIGENVALUE.re / h + shift, COMPLEX_EIGENVALUE.im / h};
+    }
+    for (ptrdiff_t i = 0; i < s->n; i++)
+        s->matrix->sizes[i] =
+            s->logs.signs[i] ? s->rtol : s->run->atol[i] + s->rtol * fabs(s->start[i]);
+    const int singular = cg_factor_real(s->matrix, s->jacobian, s->real, apart) ||
+                         cg_factor_complex(s->matrix, s->jacobian, s->complex, apart);
+    s->factored_h = singular ? 0 : h;
+    return -singular;
+}
+
+/* The last step's cubic at u, less its value at that step's end. */
+CG_INLINE double last_cubic(const stepper *s, ptrdiff_t i, double u)
+{
+    const double *c = s->polynomial + i;
+    return (u - 1) * (c[s->n] + c[2 * s->n] * (u + 1) + c[3 * s->n] * (u * u + u + 1));
+}
+
+/* One simplified Newton iteration. Returns the size of its change, in tolerances. */
+CG_INLINE double iterate(stepper *s, ptrdiff_t n, int is_plain, double end)
+{
+    cg_run *run = s->run;
+    const double h = end - run->t, over_h = 1 / h;
+    for (int j = 0; j < 3; j++) {
+        for (ptrdiff_t i = 0; i < n; i++)
+            s->stage[i] = s->start[i] + s->z[j * n + i];
+        rates_at(s, is_plain, j == 2 ? end : run->t + NODES[j] * h, s->stage, s->f + j * n);
+    }
+    const cg_complex mu = {COMPLEX_EIGENVALUE.re * over_h, COMPLEX_EIGENVALUE.im * over_h};
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double *z = s->z + i, *f = s->f + i;
+        const double re = mix(TO_BASIS[1], z, n), im = mix(TO_BASIS[2], z, n);
+        s->real[i] = mix(TO_BASIS[0], f, n) - REAL_EIGENVALUE * over_h * mix(TO_BASIS[0], z, n);
+        s->complex[i] = (cg_complex){mix(TO_BASIS[1], f, n) - (mu.re * re - mu.im * im),
+                                     mix(TO_BASIS[2], f, n) - (mu.re * im + mu.im * re)};
+    }
+    cg_solve_real(s->matrix, s->real);
+    cg_solve_complex(s->matrix, s->complex);
+    double change = 0, total = 0;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double w[3] = {s->real[i], s->complex[i].re, s->complex[i].im};
+        double size = 0;
+        for (int j = 0; j < 3; j++) {
+            const double dz = mix(FROM_BASIS[j], w, 1);
+            s->z[j * n + i] += dz;
+            size += fabs(dz);
+        }
+        const double scale = cg_max(fabs(s->start[i]), fabs(s->start[i] + s->z[2 * n + i]));
+        s->weights[i] =
+            1 / (!is_plain && s->logs.signs[i] ? tolerance_of_logarithm(run, i, s->rtol, scale)
+                                               : run->atol[i] + s->rtol * scale);
+        change = cg_max(size * s->weights[i], change);
+        total += size;
+    }
+    return total - total + change / 3; /* NaN if anything was not finite */
+}
+
+static int converge(stepper *s, double end)
+{
+    const double ratio = s->last_h ? (end - s->run->t) / s->last_h : 0;
+    const int is_plain = !s->logs.count && !s->is_settled;
+    for (int j = 0; j < 3; j++)
+        for (ptrdiff_t i = 0; i < s->n; i++)
+            s->z[j * s->n + i] = ratio ? last_cubic(s, i, 1 + NODES[j] * ratio) : 0;
+    for (ptrdiff_t k = 0; s->is_settled && k < 3 * s->n; k++)
+        s->z[k] = s->logs.signs[k % s->n] ? s->z[k] : 0;
+    /* The first iteration is judged by the last step's rate, trusted less each time. */
+    s->rate = cg_min(cg_max(3 * s->rate, 1e-6), 0.9);
+    double previous = 0;
+    for (s->iterations = 1; s->iterations <= MOST_ITERATIONS; s->iterations++) {
+        const double change =
+            !is_plain   ? iterate(s, s->n, 0, end)
+            : s->n == 2 ? iterate(s, 2, 1, end) /* its loops would cost as much as their work */
+                        : iterate(s, s->n, 1, end);
+        if ((s->met_nan = isnan(change)))
+            return 0;
+        if (change <= 4 * DBL_EPSILON / s->rtol)
+            return 1;
+        if (previous)
+            s->rate = change / previous;
+        if (s->rate >= 1)
+            return change <= STAGNATION;
+        if (s->rate * change <= (1 - s->rate) * s->newton_tolerance)
+            return 1;
+        previous = change;
+    }
+    return 0;
+}
+
+/* The embedded estimate, filtered through the matrix so that it stays bounded when stiff. */
+static double filtered_error(const stepper *s, const double *slope, double h)
+{
+    double error = 0;
+    const double over_h = 1 / h;
+    for (ptrdiff_t i = 0; i < s->n; i++)
+        s->real[i] = slope[i] + mix(ERROR_WEIGHTS, s->z + i, s->n) * over_h;
+    cg_solve_real(s->matrix, s->real);
+    for (ptrdiff_t i = 0; i < s->n; i++)
+        error = cg_worse(error, fabs(s->real[i]) * s->weights[i]);
+    return error;
+}
+
+static double step_error(const stepper *s, double h, int doubtful)
+{
+    const double error = filtered_error(s, s->slope, h);
+    if (error <= 1 || !doubtful)
+        return error;
+    for (ptrdiff_t i = 0; i < s->n; i++)
+        s->stage[i] = s->start[i] + s->real[i];
+    rates_at(s, 0, s->run->t, s->stage, s->f);
+    return cg_min(filtered_error(s, s->f, h), error);
+}
+
+/* A stiff component is right at the end of a step however long, yet the cubic may be far off inside
+   it. Judge the cubic by one more point: a stage of the last step, or else the first slope. */
+static double interior_error(const stepper *s, double h)
+{
+    const double u = (NODES[1] - 1) * s->last_h / h, largest_nodal_product = 0.0182;
+    const double nodal_product = (u - NODES[0]) * (u - NODES[1]) * (u - 1);
+    double error = 0;
+    for (ptrdiff_t i = 0; i < s->n; i++) {
+        const double *z = s->z + i;
+        const double secant = mix(TO_POWERS[0], z, s->n) +
+                              u * (mix(TO_POWERS[1], z, s->n) + u * mix(TO_POWERS[2], z, s->n));
+        const double known = u ? last_cubic(s, i, NODES[1]) / u : h * s->slope[i];
+        error = cg_max(fabs(secant - known) * s->weights[i], error);
+    }
+    return error * largest_nodal_product / fabs(nodal_product);
+}
+
+/* A logarithm that rises and falls again within a step is a pulse that no stage may have seen. */
+static int hides_a_peak(const stepper *s)
+{
+    for (ptrdiff_t i = 0; s->logs.count && i < s->n; i++) {
+        const double *z = s->z + i;
+        if (s->logs.signs[i] &&
+            cg_max(z[0], z[s->n]) > cg_max(z[2 * s->n], 0) + HIGHEST_UNSEEN_PEAK)
+            return 1;
+    }
+    return 0;
+}
+
+static void accept(stepper *s, double end, double error)
+{
+    cg_run *run = s->run;
+    const ptrdiff_t n = s->n;
+    const double h = end - run->t;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        s->polynomial[i] = s->start[i];
+        for (int k = 0; k < 3; k++)
+            s->polynomial[(k + 1) * n + i] = mix(TO_POWERS[k], s->z + i, n);
+        run->x[i] = s->start[i] + s->z[2 * n + i];
+    }
+    const double *signs = s->logs.count ? s->logs.signs : NULL;
+    const cg_step step = {run->t, end, 1 / h, 3, s->polynomial, n, 1, signs};
+    if (signs)
+        cg_from_logarithms(run, signs, run->x, run->lift);
+    run->steps++;
+    const int restarted = cg_accept(run, &step);
+    cg_summarise(run, &step);
+    s->last_h = h;
+    s->last_error = cg_max(error, 1e-2);
+    s->jacobian_is_fresh = 0;
+    const int is_due = run->steps >= run->next_tending;
+    const int is_deep = signs && has_deep_logarithm(&s->logs, run);
+    if (is_due || is_deep)
+        cg_tend(run, fabs(h));
+    const int may_change =
+        run->worker->job->adapts && (is_due || signs || run->steps % CHECK_EVERY == 0);
+    const cg_step *last = restarted && is_due ? NULL : &step; /* beyond a switch it says nothing */
+    if ((may_change && choose_logarithms(&s->logs, run, last)) || restarted)
+        restart(s);
+    else
+        start_step(s);
+    if (run->status == CG_RUNNING && run->steps >= run->next_check)
+        cg_review(run, run->h, EXPLICIT_REACH);
+}
+
+/* Gustafsson's controller: the smaller of the usual factor and one that follows the trend. */
+static double step_factor(const stepper *s, double h, double error)
+{
+    const double safety = 0.9 * (2 * MOST_ITERATIONS + 1) / (2 * MOST_ITERATIONS + s->iterations);
+    error = cg_max(error, 1e-10);
+    double factor = safety / sqrt(sqrt(error));
+    if (s->last_h && error <= 1)
+        factor *= cg_min(h / s->last_h * sqrt(sqrt(s->last_error / cg_max(error, 1e-2))), 1);
+    return cg_min(cg_max(factor, 0.2), 8);
+}
+
+/* Try one step. Returns whether it was accepted. */
+static int attempt(stepper *s, int after_rejection)
+{
+    cg_run *run = s->run;
+    const double end = cg_step_end(run, run->h), h = end - run->t;
+    double error = NAN;
+    if (factor(s, h) == 0 && converge(s, end) && !hides_a_peak(s))
+        error = step_error(s, h, after_rejection || !s->last_h);
+    if (error <= 1 && cg_needs_polynomial(run, end, NULL))
+        error = cg_max(interior_error(s, h), error);
+    const double change = isnan(error) ? 0.5 : step_factor(s, h, error);
+    if (!(error <= 1)) {
+        run->h = fabs(h) * change;
+        if (!cg_reject(run, h))
+            cg_give_up(run, fabs(h), s->met_nan);
+        else if (cg_tend(run, run->h) && choose_logarithms(&s->logs, run, NULL))
+            restart(s);
+        if (!s->jacobian_is_fresh)
+            refresh_jacobian(s);
+        return 0;
+    }
+    const int is_slow = s->iterations > 2 && s->rate > 1e-3;
+    const int keeps_matrix = !is_slow && change > 0.95 && change < 1.2;
+    if (end != run->stop)
+        run->h = fabs(h) * (keeps_matrix ? 1 : after_rejection ? cg_min(change, 1) : change);
+    accept(s, end, error);
+    if (!keeps_matrix && !s->jacobian_is_fresh)
+        refresh_jacobian(s);
+    return 1;
+}
+
+void cg_radau(cg_run *run)
+{
+    cg_worker *worker = run->worker;
+    const ptrdiff_t n = worker->n;
+    stepper s = {run, cg_matrix_of(worker), n, cg_max(worker->job->rtol, TIGHTEST_RTOL)};
+    double *cursor = cg_scratch(worker, CG_FOR_RADAU, (size_t)(20 * n + worker->nonzeros));
+    if (!cursor || !s.matrix) {
+        run->status = CG_NO_MEMORY;
+        return;
+    }
+    s.newton_tolerance = cg_max(10 * DBL_EPSILON / s.rtol, cg_min(0.03, sqrt(s.rtol)));
+    s.z = cg_take(&cursor, 3 * n);
+    s.f = cg_take(&cursor, 3 * n);
+    s.slope = cg_take(&cursor, n);
+    s.weights = cg_take(&cursor, n);
+    s.polynomial = cg_take(&cursor, 4 * n);
+    s.real = cg_take(&cursor, n);
+    s.stage = cg_take(&cursor, n);
+    s.complex = (cg_complex *)cg_take(&cursor, 2 * n);
+    s.start = cg_take(&cursor, n);
+    s.rounding = cg_take(&cursor, n);
+    s.logs = (logarithms){cg_take(&cursor, n)};
+    s.logs.shifts = cg_take(&cursor, n);
+    s.jacobian = cursor;
+    memset(s.logs.signs, 0, (size_t)n * sizeof(double));
+    cg_tend(run, run->h);
+    if (run->h == 0) {
+        cg_slopes(run, run->t, run->x, s.slope);
+        run->h = cg_first_step(run, s.slope, 3, s.f);
+        cg_tend(run, run->h);
+    }
+    choose_logarithms(&s.logs, run, NULL);
+    restart(&s);
+    const double cycles = 1000 + 10 * ((double)worker->flow->rhs->cost + s.matrix->cycles);
+    for (int accepted = 1; cg_goes_on(run, CG_RADAU);) {
+        if (cg_all_finite(s.slope, n))
+            accepted = attempt(&s, !accepted);
+        else if (!cg_pass_undefined(run))
+            run->status = CG_NOT_FINITE;
+        if (cg_poll(worker, run, cycles))
+            run->status = CG_CANCELLED;
+    }
+}

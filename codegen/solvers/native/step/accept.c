@@ -1,0 +1,86 @@
+#include "step/accept.h"
+#include "step/guards.h"
+#include "step/hazards.h"
+#include "step/interpolation.h"
+#include "step/outputs.h"
+#include "step/summary.h"
+#include "step/tangents.h"
+
+#define MOST_IDLE_SWITCHES 200
+
+void cg_set_stop(cg_run *run)
+{
+    const cg_job *job = run->worker->job;
+    const int in_transient = job->purpose != CG_TRAJECTORY && run->t < job->transient;
+    run->stop = in_transient ? job->transient : run->worker->end;
+    if (run->t != run->worker->end || run->status != CG_RUNNING)
+        return;
+    run->status = CG_DONE;
+    if (job->watch_events && job->method < CG_PECE)
+        cg_record_final_events(run);
+}
+
+int cg_needs_polynomial(const cg_run *run, double end, const double *x)
+{
+    const cg_worker *worker = run->worker;
+    const double due = worker->job->times[run->next_output] - run->origin;
+    return worker->guards || worker->flow->sensors || run->watches_poles ||
+           cg_is_summarised(run, run->t) || worker->direction * (end - due) > 0 ||
+           (x && cg_is_outside(run, x));
+}
+
+void cg_arrive(cg_run *run)
+{
+    cg_write_outputs(run, NULL);
+    if (run->worker->guards)
+        cg_set_modes(run);
+    run->next_tending = run->steps;
+    run->interrupted = 1;
+    cg_set_stop(run);
+}
+
+/* Switching for ever without gaining time means that both sides push onto the switch. */
+static void count_switch(cg_run *run, const cg_step *step)
+{
+    const double negligible = 1e-9 * fabs(step->end - step->start) + 100 * cg_smallest_step(run->t);
+    run->idle_switches = fabs(run->t - step->start) < negligible ? run->idle_switches + 1 : 0;
+    if (run->idle_switches > MOST_IDLE_SWITCHES)
+        run->status = CG_SLIDING;
+}
+
+int cg_accept(cg_run *run, const cg_step *step)
+{
+    const cg_worker *worker = run->worker;
+    cg_step part = *step;
+    if (worker->flow->sensors)
+        part.end = cg_before_pulses(run, step);
+    run->t = part.end;
+    const int crossed = worker->guards && cg_find_crossing(run, &part, &run->t);
+    const int is_cut = run->t != step->end;
+    if (is_cut)
+        cg_state_at(run, step, run->t, run->x, run->lift);
+    const int is_mended = (run->watches_poles || cg_is_outside(run, run->x)) &&
+                          cg_keep_within_reach(run, step, crossed);
+    for (ptrdiff_t i = worker->n; run->t != step->end && i < worker->size; i++)
+        run->x[i] = cg_interpolate(step, i, run->t);
+    if (!run->origin)
+        cg_write_outputs(run, step);
+    if (crossed && worker->job->purpose == CG_EXPONENTS)
+        cg_switch_with_tangents(run);
+    else if (crossed || (is_mended && worker->guards))
+        cg_set_modes(run);
+    if (crossed) {
+        count_switch(run, step);
+        run->next_tending = run->steps;
+    } else {
+        run->idle_switches = 0;
+    }
+    run->methods |= 1 << run->method;
+    if (!run->origin)
+        cg_set_stop(run);
+    else if (run->t == run->stop)
+        run->interrupted = 1;
+    else if (--run->instant_steps == 0)
+        run->status = CG_STEP_UNDERFLOW;
+    return crossed || is_cut || is_mended;
+}

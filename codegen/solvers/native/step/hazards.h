@@ -1,0 +1,12 @@
+/* Pulses, bounds and poles. */
+#ifndef CG_HAZARDS_H
+#define CG_HAZARDS_H
+
+#include "base/run.h"
+
+void cg_start_hazards(cg_run *run);
+double cg_before_pulses(cg_run *run, const cg_step *step);
+int cg_keep_within_reach(cg_run *run, const cg_step *step, int at_a_switch);
+double cg_reported(const cg_run *run, ptrdiff_t state, double value);
+
+#endif

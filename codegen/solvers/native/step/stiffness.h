@@ -1,0 +1,13 @@
+/* Changes of method, and giving up. */
+#ifndef CG_STIFFNESS_H
+#define CG_STIFFNESS_H
+
+#include "base/run.h"
+
+/* Every so many steps: change the method if the problem is, or is no longer, stiff. */
+void cg_review(cg_run *run, double h, double stability_limit);
+
+/* The smallest step has failed. */
+void cg_give_up(cg_run *run, double h, int met_nan);
+
+#endif
