@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-EXTENSION := pyproject.toml setup.py codegen/graph/functions.py $(shell find codegen -name '*.pyx' -o -name '*.[ch]')
+EXTENSION := pyproject.toml setup.py codegen/builder/widths.py $(shell find codegen -name '*.pyx' -o -name '*.pxi' -o -name '*.[ch]')
 
 .PHONY: models test papers benchmarks test-sanitized test-oldest test-packaging
 

@@ -3,7 +3,9 @@
 import os
 import platform
 import re
+import runpy
 import sysconfig
+from concurrent.futures import ThreadPoolExecutor
 from glob import glob
 
 import numpy
@@ -11,29 +13,32 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
-NATIVE = "codegen/solvers/native"
-INCLUDE = ["codegen/runtime", NATIVE]
+RUNTIME, SOLVERS = "codegen/runtime", "codegen/solvers/native"
+HOSTING, INTERVALS = "codegen/builder/hosting/native", "codegen/analysis/intervals/native"
 FLAGS = ["-O2", "-g0", "-fno-fast-math", "-fno-math-errno", "-fno-trapping-math"]
-FLAGS += ["-ffp-contract=fast", "-fvisibility=hidden"]
+FLAGS += ["-ffp-contract=off", "-fvisibility=hidden", "-Wno-unknown-pragmas"]
 THREADS = ["-pthread", "-DCG_THREADS"] if sysconfig.get_config_var("HAVE_PTHREAD_H") else []
 
 # These are compiled once for each vector width, and a model's own width picks one at run time.
-PER_WIDTH = [
-    ("ordinary/taylor.c", ["-DCG_SINGLE"]),
-    ("ordinary/taylor.c", []),
-    ("caputo/caputo.c", []),
-]
+PER_WIDTH = {
+    "codegen.solvers._native": [
+        (f"{SOLVERS}/ordinary/taylor.c", ["-DCG_SINGLE"]),
+        (f"{SOLVERS}/ordinary/taylor.c", []),
+        (f"{SOLVERS}/caputo/caputo.c", []),
+    ],
+    "codegen.builder.hosting._host": [
+        (f"{HOSTING}/interpreter.c", ["-fno-builtin", "-DCG_SINGLE"]),
+        (f"{HOSTING}/interpreter.c", ["-fno-builtin"]),
+        (f"{RUNTIME}/batch.c", []),
+        (f"{RUNTIME}/memory_sums.c", ["-fstrict-aliasing"]),
+    ],
+}
 # A universal Python for macOS compiles each file for several processors in one command.
 SLICES = re.findall(
     r"-arch\s+(\S+)", os.environ.get("ARCHFLAGS") or sysconfig.get_config_var("CFLAGS") or ""
 ) or [platform.machine().lower()]
-WIDTHS = {2: []}
-if {"x86_64", "amd64"} & set(SLICES):
-    WIDTHS = {
-        2: ["-mno-avx"],
-        4: ["-mavx2", "-mfma", "-mno-avx512f"],
-        8: ["-mavx512f", "-mavx512dq", "-mfma"],
-    }
+X86 = runpy.run_path("codegen/builder/widths.py")
+WIDTHS = X86["X86_FLAGS"] if set(X86["X86_NAMES"]) & set(SLICES) else {2: []}
 
 
 def width_flags(lanes: int) -> list[str]:
@@ -43,57 +48,56 @@ def width_flags(lanes: int) -> list[str]:
 
 class BuildWithWidths(build_ext):
     def build_extension(self, extension: Extension) -> None:
-        extension.extra_objects = [
-            self.compiler.compile(
-                [f"{NATIVE}/{source}"],
-                output_dir=os.path.join(self.build_temp, f"width{lanes}-part{k}"),
-                include_dirs=INCLUDE,
-                extra_postargs=[*FLAGS, *width_flags(lanes), *defines],
+        def compiled(lanes: int, part: int) -> str:
+            source, flags = PER_WIDTH[extension.name][part]
+            return self.compiler.compile(
+                [source],
+                output_dir=os.path.join(self.build_temp, f"width{lanes}-part{part}"),
+                include_dirs=extension.include_dirs,
+                extra_postargs=[*extension.extra_compile_args, *width_flags(lanes), *flags],
             )[0]
-            for lanes in (WIDTHS if extension.name == solvers.name else [])
-            for k, (source, defines) in enumerate(PER_WIDTH)
-        ]
+
+        parts = range(len(PER_WIDTH.get(extension.name, ())))
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            steps = [pool.submit(compiled, lanes, part) for lanes in WIDTHS for part in parts]
+        extension.extra_objects = [step.result() for step in steps]
         super().build_extension(extension)
 
 
-files = sorted(glob(f"{NATIVE}/*/*.c"))
-once = [path for path in files if os.path.relpath(path, NATIVE) not in dict(PER_WIDTH)]
-solvers = Extension(
-    "codegen.solvers._native",
-    ["codegen/solvers/_native.pyx", *once],
-    depends=[
-        *files,
-        *(header for folder in INCLUDE for header in glob(f"{folder}/**/*.h", recursive=True)),
-    ],
-    include_dirs=[*INCLUDE, numpy.get_include()],
-    define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-    extra_compile_args=FLAGS + THREADS,
-    extra_link_args=THREADS[:1],
-    libraries=["m"],
-)
+def extension(name: str, folder: str, sources: list[str], flags: list[str]) -> Extension:
+    per_width = dict(PER_WIDTH.get(name, ()))
+    return Extension(
+        name,
+        [name.replace(".", "/") + ".pyx", *(path for path in sources if path not in per_width)],
+        depends=[
+            p for root in (RUNTIME, folder) for p in glob(f"{root}/**/*.[ch]", recursive=True)
+        ],
+        include_dirs=[RUNTIME, folder, numpy.get_include()],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+        extra_compile_args=[*FLAGS, *THREADS, *flags],
+        extra_link_args=THREADS[:1],
+        libraries=["m"],
+    )
 
-intervals = Extension(
-    "codegen.analysis.intervals._intervals",
-    [
-        "codegen/analysis/intervals/_intervals.pyx",
-        *sorted(glob("codegen/analysis/intervals/native/*.c")),
-    ],
-    depends=glob("codegen/analysis/intervals/native/*.h"),
-    include_dirs=["codegen/runtime", "codegen/analysis/intervals/native"],
-    extra_compile_args=[*FLAGS, "-ffp-contract=off"],  # each rounding is accounted for
-    libraries=["m"],
-)
 
-reading = Extension(
-    "codegen.problem._reading",
-    ["codegen/problem/_reading.pyx"],
-    depends=["codegen/runtime/model.h"],
-    include_dirs=["codegen/runtime", numpy.get_include()],
-    define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-    extra_compile_args=FLAGS,
-)
+extensions = [
+    extension(
+        "codegen.builder.hosting._host",
+        HOSTING,
+        [f"{RUNTIME}/binding.c", f"{RUNTIME}/polynomial.c"],
+        [],
+    ),
+    extension("codegen.problem._reading", RUNTIME, [], []),
+    # Only here may the compiler fuse: the interpreter and the intervals account for each rounding.
+    extension(
+        "codegen.solvers._native", SOLVERS, sorted(glob(f"{SOLVERS}/*/*.c")), ["-ffp-contract=fast"]
+    ),
+    extension(
+        "codegen.analysis.intervals._intervals", INTERVALS, sorted(glob(f"{INTERVALS}/*.c")), []
+    ),
+]
 
 setup(
-    ext_modules=cythonize([reading, solvers, intervals], build_dir="build/cython", quiet=True),
+    ext_modules=cythonize(extensions, build_dir="build/cython", quiet=True),
     cmdclass={"build_ext": BuildWithWidths},
 )

@@ -5,6 +5,8 @@ import numpy as np
 import sympy
 from sympy.printing.pycode import MpmathPrinter
 
+from tests.support import compile_members
+
 DIGITS = 200
 
 
@@ -87,20 +89,29 @@ DIRECTIONS = {"mixed": 1, "d2": 2, "d3": 3}
 
 
 def require_members(compiled, model, times, x, p, names=None, seed=0):
-    """Compare members with the oracle at each column of `x`: alone, and as one batch."""
+    """Compare members with the oracle at each column of `x`, alone and as one batch. Compiling
+    them must then change no bit."""
     directions = np.random.default_rng(seed).uniform(-1, 1, (3, *x.shape))
     oracle = Oracle(model)
     exact = [oracle.members(t, x[:, i], p[:, i], *directions[..., i]) for i, t in enumerate(times)]
-    for name in names or exact[0]:
+    names = names or list(exact[0])
+
+    def evaluated(name):
         member, used = getattr(compiled, name), directions[: DIRECTIONS.get(name, 0)]
-        batch = member(times, x, *used, p)
-        for i, t in enumerate(times):
+        alone = [member(t, x[:, i], *used[..., i], p[:, i]) for i, t in enumerate(times)]
+        return np.stack([np.stack(alone, -1), member(times, x, *used, p)])
+
+    first = {name: evaluated(name) for name in names}
+    compile_members(compiled, names)
+    for name in names:
+        assert evaluated(name).tobytes() == first[name].tobytes(), name
+        for i in range(len(times)):
             expected = exact[i][name]
             floor = 1e-13 * np.abs(expected).max(initial=0) + 1e-60  # the differences' own error
             if name == "hurwitz":  # where the minors vanish, as without friction, the terms do not
                 floor = np.where(
                     abs(expected) < 1e-60, floor + 1e-15 * max(exact[i]["charpoly"]), floor
                 )
-            for found in (member(t, x[:, i], *used[..., i], p[:, i]), batch[..., i]):
+            for found in first[name][..., i]:
                 assert found.shape == expected.shape
                 assert (abs(found - expected) <= 1e-10 * abs(expected) + floor).all(), name

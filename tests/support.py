@@ -10,6 +10,8 @@ from pathlib import Path
 import sympy
 
 import codegen
+from codegen.builder.hosting.pieces import compile_pieces
+from codegen.kernels.members import MEMBERS
 
 ROOT = Path(__file__).parent.parent
 FOUNDING = ["human_shield", "sis_predator", "harvested_stages", "food_chain", "prey_refuge"]
@@ -54,6 +56,17 @@ def model(name):
 @cache
 def compiled(name):
     return codegen.build(model(name))
+
+
+def compile_members(m, names=MEMBERS):
+    """As if each had been called often, alone and in batches. Returns the pieces."""
+    pieces = []
+    for name in names:
+        hosted = m._derive(list(MEMBERS).index(name))
+        in_lanes = not (hosted._form.is_long or m._derivation.member(name).reduced)
+        pieces += [hosted.point, hosted.lanes()] if in_lanes else [hosted.point]
+    compile_pieces(list(dict.fromkeys(pieces)))
+    return pieces
 
 
 def environment(*folders, **variables):

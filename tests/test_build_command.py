@@ -17,6 +17,7 @@ from tests.support import (
     FOUNDING,
     ROOT,
     command,
+    compile_members,
     compiled,
     environment,
     model,
@@ -206,8 +207,9 @@ def test_a_full_disk_leaves_the_earlier_files_whole(project, capsys, monkeypatch
 @pytest.mark.skipif(not shutil.which("clang"), reason="needs clang")
 def test_clang_gives_the_same_numbers(monkeypatch):
     def results(m):
+        compile_members(m, ["d3", "hurwitz"])
         x = np.linspace(0.5, 2, 40).reshape(4, 10)
-        runs = [codegen.solve(m, [0, 50], start).y for start in (x, x[:, 0])]
+        runs = [codegen.solve(m, [0, 50], start).y for start in (np.tile(x, 30), x[:, 0])]
         return m.d3(0, x, x, x, x), m.hurwitz(0, x[:, 0]), m.memory(x, 0.1, order=0.5), *runs
 
     expected = results(compiled("human_shield"))

@@ -2,12 +2,14 @@
 
 import os
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 import sympy
 
 import codegen
+from codegen.builder import store
 from tests.support import ROOT, compiled, output_of
 
 x = sympy.Symbol("x")
@@ -25,15 +27,74 @@ def test_a_pickle_rebuilds_elsewhere_without_sympy_and_mends_damage(tmp_path):
     code = """
 import pickle, sys
 sys.modules["sympy"] = None
-print(pickle.load(open("model.pickle", "rb")).rhs(0, [0, 0, 1], "table2")[2])
+m = pickle.load(open("model.pickle", "rb"))
+print(*{m.rhs(0, [0, 0, 1], "table2")[2] for _ in range(10_000)})
 """
     cache = tmp_path / "elsewhere"
     assert output_of(code, tmp_path, CODEGEN_CACHE=cache) == "-0.175"
-    assert output_of(code, tmp_path, CODEGEN_CACHE=cache, PATH="") == "-0.175"  # no compiler
     assert all(folder.stat().st_mode & 0o077 == 0 for folder in (cache, *cache.iterdir()))
-    for path in (*cache.rglob("*.so"), *cache.rglob("polynomial*.o")):
-        os.truncate(path, 1000)
+    (library,) = cache.rglob("*.so")
+    for path in cache.glob("*/*"):
+        os.truncate(path, path.stat().st_size // 2)
+    damaged = library.stat().st_size
     assert output_of(code, tmp_path, CODEGEN_CACHE=cache) == "-0.175"
+    assert library.stat().st_size >= 2 * damaged
+
+
+def test_the_cache_drops_what_was_used_longest_ago(empty_cache, monkeypatch):
+    monkeypatch.setenv("CODEGEN_CACHE_MB", "0.35")
+    names = [f"{k:032x}.so" for k in range(4)]
+    of_release_0_1, of_the_user = store.folder() / ("f" * 32), empty_cache / "notes.txt"
+    of_release_0_1.mkdir()
+    for path in (of_release_0_1 / "module.so", of_the_user):
+        path.write_bytes(bytes(100_000))
+    for age, name in enumerate(names[:3]):
+        for path in empty_cache.iterdir():  # a file system's clock may tick slowly
+            os.utime(path, (0, path.stat().st_mtime - 10))
+        store.write(name, bytes(100_000))
+        assert of_release_0_1.exists() == (age < 2)
+    assert store.read(names[0])
+    store.write(names[3], bytes(100_000))
+    assert [store.read(name) is not None for name in names] == [True, False, True, True]
+    assert of_the_user.exists()
+
+
+def test_processes_drop_each_others_kernels_and_go_on(tmp_path):
+    code = """
+import numpy, sympy, codegen
+x = sympy.Symbol("x")
+models = [codegen.build(codegen.Model({x: k * x})) for k in range(2, 8)]
+print([int(m.rhs(0, numpy.ones((1, 10_000))).mean()) for m in 2 * models])
+"""
+    with ThreadPoolExecutor(3) as pool:
+        said = pool.map(
+            lambda limit: output_of(code, CODEGEN_CACHE=tmp_path, CODEGEN_CACHE_MB=limit),
+            [0, 0.03, 0.03],
+        )
+    assert list(said) == 3 * [str(2 * list(range(2, 8)))]
+    assert sum(path.stat().st_size for path in tmp_path.glob("*/*")) <= 30_000
+
+
+@pytest.mark.parametrize("limit", ["1 GB", "-1", "nan"])
+def test_a_limit_that_is_no_size(empty_cache, monkeypatch, limit):
+    monkeypatch.setenv("CODEGEN_CACHE_MB", limit)
+    with pytest.raises(codegen.CodegenError, match="number of megabytes"):
+        codegen.build(codegen.Model({x: -x}))
+
+
+def test_a_kernel_is_found_again_under_another_host_name(tmp_path):
+    code = """
+import os, platform, socket, sys
+fields = [*os.uname()]
+fields[1] = os.environ["HOSTNAME"]
+os.uname, socket.gethostname = lambda: os.uname_result(fields), lambda: fields[1]
+import numpy, sympy, codegen
+x = sympy.Symbol("x")
+codegen.build(codegen.Model({x: -x})).rhs(0, numpy.ones((1, 10_000)))
+print(platform.node(), "codegen.builder.compiling" in sys.modules)
+"""
+    assert output_of(code, CODEGEN_CACHE=tmp_path, HOSTNAME="home") == "home True"
+    assert output_of(code, CODEGEN_CACHE=tmp_path, HOSTNAME="office") == "office False"
 
 
 def test_a_pickle_in_format_1_opens():
@@ -45,7 +106,7 @@ def test_a_pickle_in_format_1_opens():
 def test_results_pickled_by_release_0_1_open_whole():
     """They are of the README's model: (1, 1) is stable up to a Hopf point at K = 3."""
     stored = pickle.loads((ROOT / "tests" / "stored" / "results-0.1.pickle").read_bytes())
-    assert all(map(repr, stored.values()))
+    assert all(map(repr, stored.values())) and "saddle" in stored["equilibria"]._repr_html_()
     assert stored["solution"].y[:, -1] == pytest.approx([1, 1])
     assert stored["solution"].events["half"].y[1] == pytest.approx([0.75])
     assert stored["sweep"].final[0] == pytest.approx([0.5, 1])

@@ -6,6 +6,7 @@ import weakref
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from fractions import Fraction
+from itertools import product
 from types import MappingProxyType
 
 import numpy as np
@@ -14,7 +15,7 @@ import sympy
 
 import codegen
 from tests.oracle import DIRECTIONS
-from tests.support import compiled, output_of, spec
+from tests.support import compile_members, compiled, output_of, spec
 
 MEMBERS = ["rhs", "jacobian", "sparse_jacobian", "parameter_jacobian", "charpoly", "hurwitz"]
 MEMBERS += list(DIRECTIONS)
@@ -88,6 +89,19 @@ def test_any_batch_equals_its_points(name):
             )
 
 
+@pytest.mark.parametrize("member", ["rhs", "jacobian", "parameter_jacobian"])
+def test_plain_rows_give_the_bits_of_strided_ones(m, member):
+    """They take a short way, whose ends depend on their number and on where the result lies."""
+    function, random = getattr(m, member), np.random.default_rng(0)
+    for count, offset in product([*range(7, 20), *range(255, 266)], range(8)):
+        x = random.uniform(1, 4, (3, count))
+        expected = function(0, np.asfortranarray(x))
+        room = np.full(expected.size + 16, np.nan)
+        out = room[offset:][: expected.size].reshape(expected.shape)
+        assert function(0, x, out=out).tobytes() == function(0, x).tobytes() == expected.tobytes()
+        assert np.isnan(room).sum() == 16
+
+
 def test_complex_directions_are_multilinear(m):
     u, v, w = np.random.default_rng(0).normal(size=(3, 3, 2)) @ [1, 1j]
     basis = np.eye(3)
@@ -126,6 +140,9 @@ def test_out_may_overlap_any_input(m, batch):
         shared = store.copy()
         m.rhs(0, shared[:3], shared[3:], out=shared[start : start + 3])
         np.testing.assert_array_equal(shared[start : start + 3], m.rhs(0, store[:3], store[3:]))
+        shared = store.copy()
+        m.rhs(0, shared[1:4], out=shared[start : start + 3])
+        np.testing.assert_array_equal(shared[start : start + 3], m.rhs(0, store[1:4]))
     shared = store.copy()
     m.d2(0, shared[:3], shared[3:6], shared[6:9], out=shared[4:7])
     np.testing.assert_array_equal(shared[4:7], m.d2(0, store[:3], store[3:6], store[6:9]))
@@ -207,6 +224,7 @@ def test_threads_do_not_change_a_bit(m, monkeypatch):
 def test_no_temporary_grows_with_the_batch(m):
     x, out = np.ones((500_000, 3), np.float32).T, np.empty((3, 500_000))
     k = np.arange(1, 500_001)
+    compile_members(m, ["rhs"])
     tracemalloc.start()
     m.rhs(0, x, {"k": k}, out)
     peak = tracemalloc.get_traced_memory()[1]
@@ -222,11 +240,12 @@ def test_a_million_calls_leak_nothing(m):
             for _ in range(16):
                 m.rhs(0.0, X, p), m.jacobian(0, X), m.d2(0, X, X, X)
             m.d2(0, batch, X, X * 1j, {"k": batch[0]}), m.memory(history, 0.1, "table2", 0.5)
-            m.parameters("table2", k=2), m.hurwitz([0], [1, 2, Fraction(3)], p)
+            m.rhs(0, batch), m.parameters("table2", k=2), m.hurwitz([0], [1, 2, Fraction(3)], p)
             for bad in ((0, X[:2]), (0, X, None, p), (0, batch, {"k": p}), (0, [1, None, 2])):
                 with suppress(ValueError, TypeError):
                     m.rhs(*bad)
 
+    compile_members(m)
     calls(10)
     watched = (X, p, batch, history, X.dtype)
     references = [sys.getrefcount(item) for item in watched]

@@ -94,7 +94,7 @@ def test_two_species_on_a_grid():
 def test_loops_over_an_irregular_network(monkeypatch, seed):
     """The limits are lowered, so that a network small enough for the oracle takes every path."""
     monkeypatch.setattr(parts, "_MOST_WRITTEN_OUT", 0)
-    monkeypatch.setattr("codegen.emit.bodies._LONGEST_WHOLE", 0)
+    monkeypatch.setattr("codegen.kernels.forms._LONGEST_WHOLE", 0)
     monkeypatch.setattr("codegen.emit.loops._OPERATIONS_WORTH_A_LOOP", 0)
     monkeypatch.setattr("codegen.emit.loops._SHORTEST_RUN", 3 + seed)
     n, random = 9, np.random.default_rng(seed)

@@ -149,7 +149,7 @@ def test_dask_workers_share_no_files_and_one_is_killed(tmp_path, capsys):
             client.wait_for_workers(2, timeout=120)
             require_same(sweep(m, vary, executor=KillsAWorker(), **options), expected)
             assert workers[0].wait(10) == -signal.SIGKILL
-            assert len(list((tmp_path / "b").rglob("*.so"))) == 1
+            assert list((tmp_path / "b").rglob("*.so"))
 
             arguments = ["sweep", str(spec("food_chain")), "--vary", "p=0.1:0.2:3", "--until", "50"]
             assert main(arguments) == 0

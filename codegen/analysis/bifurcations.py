@@ -18,6 +18,7 @@ from codegen.analysis.steady.problem import Steady, finite_parameters, steady_pr
 from codegen.errors import AccuracyWarning, InputError, index_of
 from codegen.problem import inputs
 from codegen.problem.prepared import Array, Prepared, prepare
+from codegen.shown import ShownAsTable
 
 # Of a state's typical size.
 _SMALL = 1e-2
@@ -40,7 +41,7 @@ class Branch:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagram:
+class Diagram(ShownAsTable):
     parameter: str
     range: tuple[float, float]
     state_names: tuple[str, ...]

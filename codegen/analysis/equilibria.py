@@ -19,6 +19,7 @@ from codegen.errors import AccuracyWarning
 from codegen.graph.nodes import walk
 from codegen.problem import inputs
 from codegen.problem.prepared import Array, Prepared, prepare
+from codegen.shown import ShownAsTable
 
 # Each state and parameter is moved by rounding, in three patterns, to see what that does.
 _SHAKES = np.random.default_rng(0).choice([-1.0, 1.0], (64, 4)) * [0, 1, 1, 1]
@@ -48,12 +49,13 @@ class Equilibrium:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Equilibria(Sequence[Equilibrium]):
+class Equilibria(Sequence[Equilibrium], ShownAsTable):
     _items: tuple[Equilibrium, ...]
     state_names: tuple[str, ...]
     box: dict[str, tuple[float, float]]  # where it looked
     complete: bool  # it is proved that the box holds these and no others
     notes: tuple[str, ...]
+    _has_memory: bool = False  # some order is not 1
 
     @overload
     def __getitem__(self, index: int) -> Equilibrium: ...
@@ -109,9 +111,8 @@ def equilibria(
             f"no critical order is given, since the equations change with the order {name}; "
             f"vary {name} with bifurcations",
         )
-    return Equilibria(
-        items, prepared.compiled.state_names, problem.named_box(), roots.complete, notes
-    )
+    names, has_memory = prepared.compiled.state_names, bool((orders != 1).any())
+    return Equilibria(items, names, problem.named_box(), roots.complete, notes, has_memory)
 
 
 @lru_cache(maxsize=64)

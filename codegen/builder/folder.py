@@ -56,7 +56,7 @@ def build_specs(
         places = ", ".join(map(str, paths))
         yield Outcome(f"no spec in {places}; a spec is a .py file that defines `model`", True)
     if pending:
-        yield from _compile_all(pending, jobs, portable)
+        yield from _compile_all(pending, jobs, portable, force)
 
 
 def _spec_files(paths: Sequence[Path]) -> dict[Path, bool]:
@@ -82,8 +82,9 @@ def _plan(spec: Path, out: Path, portable: bool, claimed: dict[str, Path]) -> _J
     return _Job(spec, definition, files, build_key(definition, portable))
 
 
-def _compile_all(pending: list[_Job], jobs: int, portable: bool) -> Iterator[Outcome]:
-    from codegen.builder.compiling import Builder  # a build with nothing to do needs no Jinja
+def _compile_all(pending: list[_Job], jobs: int, portable: bool, force: bool) -> Iterator[Outcome]:
+    from codegen.builder.compiling import Compiler
+    from codegen.builder.modules import Builder  # a build with nothing to do needs no Jinja
 
     def build_one(job: _Job) -> Outcome:
         start = time.perf_counter()
@@ -91,13 +92,13 @@ def _compile_all(pending: list[_Job], jobs: int, portable: bool) -> Iterator[Out
             builder.build(job.definition, job.files, job.key)
         except BuildError as error:
             return _failure(job.spec, error)
-        notes = "".join(f" ({note})" for note in builder.toolchain().notes)
+        notes = "".join(f" ({note})" for note in compiler.toolchain().notes)
         return Outcome(f"{job.files.module}: built in {time.perf_counter() - start:.1f} s{notes}")
 
-    # The builder closes first: on Ctrl-C that cancels the steps which the models wait for.
-    with ThreadPoolExecutor(jobs) as models, Builder(jobs, portable) as builder:
+    # The compiler closes first: on Ctrl-C that cancels the steps which the models wait for.
+    with ThreadPoolExecutor(jobs) as models, Compiler(jobs, portable) as compiler:
         try:
-            builder.toolchain()  # a missing compiler is one message, not one per spec
+            builder = Builder(compiler, portable, force)  # a missing compiler is one message
         except BuildError as error:
             yield Outcome(str(error), failed=True)
             return

@@ -14,7 +14,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parent.parent
 GENERATOR = ("graph", "kernels", "emit", "runtime", "builder")
-_SOURCE_SUFFIXES = (".py", ".j2", ".c", ".h")
+_SOURCE_SUFFIXES = (".py", ".j2", ".pxi", ".pyx", ".c", ".h")
 _COMPILER_SETTINGS = ("CC", "CFLAGS", "CPPFLAGS", "LDSHARED", "LDFLAGS", "ARCHFLAGS")
 
 
@@ -29,9 +29,13 @@ def build_key(definition: str, portable: bool) -> str:
         definition,
         _generator(),
         "portable" if portable else _processor(),
-        *(os.environ.get(name, "") for name in _COMPILER_SETTINGS),
+        *compiler_settings(),
     ]
     return digest("\0".join(parts).encode(errors="surrogateescape"))
+
+
+def compiler_settings() -> list[str]:
+    return [os.environ.get(name, "") for name in _COMPILER_SETTINGS]
 
 
 def sources_in(folders: Iterable[str]) -> list[Path]:
@@ -57,4 +61,6 @@ def _processor() -> str:
         with open("/proc/cpuinfo") as lines:
             return next(line for line in lines if line.startswith(("flags", "Features")))
     except (OSError, StopIteration):
-        return platform.node()
+        from codegen.builder.hosting.extension import host
+
+        return str(host.INSTRUCTIONS)

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import json
 import os
 import platform
+import re
 import shutil
 import subprocess
+import sys
 import sysconfig
 import tempfile
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import asdict, dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from codegen.builder.identity import PACKAGE
+from codegen.builder import store
+from codegen.builder.identity import PACKAGE, build_key
+from codegen.builder.widths import X86_NAMES
 from codegen.errors import BuildError
 
 RUNTIME = PACKAGE / "runtime"
@@ -32,10 +38,17 @@ _THREADS = ["-pthread", "-DCG_THREADS"]
 _SIMD = ["-fopenmp-simd"]  # the pragma alone; no OpenMP library is linked
 # Elsewhere, as on ARM, the vector unit and fused multiply-add are in the baseline.
 _NATIVE = [["-march=native"], ["-mprefer-vector-width=512"]]
-_X86 = ("x86_64", "amd64")
 
 _PROBE = """
 #include <math.h>
+#include "lanes.h"
+#if defined(__FMA__) || !(defined(__x86_64__) || defined(__i386__))
+#define FUSES '1'
+#else
+#define FUSES '0'
+#endif
+__attribute__((visibility("default")))
+const char mark[] = {'<', 'c', 'g', '0' + CG_LANES, FUSES, '>'};
 #ifdef CG_THREADS
 #include <pthread.h>
 int probe(pthread_t thread) { return pthread_join(thread, 0); }
@@ -46,26 +59,51 @@ double probe(double x) { return exp(x); }
 _INSTALL = "`apt install build-essential` on Debian or Ubuntu, `xcode-select --install` on macOS"
 
 
+class NoCompilerError(BuildError):
+    pass
+
+
 @dataclass(frozen=True)
 class Toolchain:
     compiler: list[str]
     linker: list[str]
     native: list[str]  # for the kernels alone: what checks the processor must run on any
     notes: list[str]  # what had to be left out
+    lanes: int
+    fuses: bool  # the kernels' processor has a fused multiply-add
 
 
 def find_toolchain(portable: bool) -> Toolchain:
+    """Asking setuptools and trying the flags takes longer than compiling a kernel, so the answer
+    is kept for as long as the compiler's file stays the same."""
+    name = f"{build_key(f'toolchain {PACKAGE} {sys.base_prefix} {_NATIVE}', portable)[:32]}.json"
+    if kept := store.read(name):
+        stamp, fields = json.loads(kept)
+        if stamp == _stamp(fields["compiler"][0]):
+            return Toolchain(**fields)
+    toolchain = _tried(portable)
+    with suppress(BuildError):
+        store.write(name, json.dumps([_stamp(toolchain.compiler[0]), asdict(toolchain)]).encode())
+    return toolchain
+
+
+def _stamp(program: str) -> str:
+    path = shutil.which(program)
+    return f"{os.path.realpath(path)} {os.stat(path).st_mtime_ns}" if path else ""
+
+
+def _tried(portable: bool) -> Toolchain:
     compiler, linker = _configured_commands()
     if not portable:
         compiler, linker = _for_this_processor(compiler), _for_this_processor(linker)
     if shutil.which(compiler[0]) is None:
-        raise BuildError(
+        raise NoCompilerError(
             f"the C compiler {compiler[0]!r} was not found; install gcc or clang ({_INSTALL}), "
             "or name one in the CC variable"
         )
-    compiler += [*_ALWAYS, *(f"-I{folder}" for folder in _include_folders())]
-    native = _NATIVE if not portable and platform.machine().lower() in _X86 else []
-    accepted = _accepted(compiler, linker, [_THREADS, _SIMD, *native])
+    compiler += [*_ALWAYS, f"-I{RUNTIME}"]
+    native = _NATIVE if not portable and platform.machine().lower() in X86_NAMES else []
+    accepted, lanes, fuses = _accepted(compiler, linker, [_THREADS, _SIMD, *native])
     notes = [] if _THREADS in accepted else ["serial: the compiler has no threads"]
     if native and native[0] not in accepted:
         notes.append("portable: the compiler rejects -march=native")
@@ -75,14 +113,9 @@ def find_toolchain(portable: bool) -> Toolchain:
         linker + (["-pthread"] if _THREADS in accepted else []),
         [flag for flags in accepted if flags in native for flag in flags],
         notes,
+        lanes,
+        fuses,
     )
-
-
-def usable_cores() -> int:
-    """A cluster's job may be allowed only a few of its node's cores."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def run(command: list[str], folder: Path, what: str) -> None:
@@ -123,17 +156,21 @@ def _for_this_processor(command: list[str]) -> list[str]:
     return [word for k, word in enumerate(command) if not {k, k - 1} & foreign]
 
 
-def _include_folders() -> list[str]:
+def python_flags() -> list[str]:
     python = [sysconfig.get_path("include"), sysconfig.get_path("platinclude")]
     if not os.path.isfile(os.path.join(python[0], "Python.h")):
         raise BuildError(
             "Python's headers (Python.h) were not found; install them "
             "(`apt install python3-dev` on Debian or Ubuntu, `dnf install python3-devel` on Fedora)"
         )
-    return [str(RUNTIME), *dict.fromkeys(python), import_module("numpy").get_include()]
+    folders = [*dict.fromkeys(python), import_module("numpy").get_include()]
+    return [f"-I{folder}" for folder in folders]
 
 
-def _accepted(compiler: list[str], linker: list[str], options: list[list[str]]) -> list[list[str]]:
+def _accepted(
+    compiler: list[str], linker: list[str], options: list[list[str]]
+) -> tuple[list[list[str]], int, bool]:
+    """The options that work, with the vector width that they give and whether they fuse."""
     with tempfile.TemporaryDirectory(prefix="codegen-") as name:
         folder = Path(name)
         (folder / "probe.c").write_text(_PROBE)
@@ -150,7 +187,9 @@ def _accepted(compiler: list[str], linker: list[str], options: list[list[str]]) 
                 return False
             return True
 
-        if works([flag for flags in options for flag in flags]):
-            return options
-        attempt([])
-        return [flags for flags in options if works(flags)]
+        if not works([flag for flags in options for flag in flags]):
+            attempt([])
+            options = [flags for flags in options if works(flags)]
+            attempt([flag for flags in options for flag in flags])
+        mark = re.search(rb"<cg(\d)(\d)>", (folder / "probe.so").read_bytes())
+        return (options, int(mark[1]), mark[2] == b"1") if mark else (options, 2, False)

@@ -22,8 +22,8 @@ def register(commands: Commands) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    from codegen.builder.compiling import usable_cores
     from codegen.builder.folder import build_specs
-    from codegen.builder.toolchain import usable_cores
 
     jobs = options.jobs or usable_cores()
     failed = False

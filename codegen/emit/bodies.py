@@ -2,84 +2,72 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from codegen.emit.parts import in_parts
 from codegen.emit.printer import Labels, Printer, read_input
 from codegen.emit.text import comment
-from codegen.graph.functions import PRIMITIVES
-from codegen.graph.nodes import Node, walk
+from codegen.graph.nodes import Node
+from codegen.kernels.forms import LanesForm, PointForm
 from codegen.kernels.members import Kernel
-from codegen.kernels.tuning import alike_below_steps, gather_directions, hoistable, merge_divisions
 
-# A larger kernel is cut into parts, and its batches run point by point.
-_LONGEST_WHOLE = 2500
-_MOST_VALUES_WHOLE = 500
 _STORES_PER_FENCE = 40
+_MOST_ROWS_FOLLOWED = 4  # by the processor, without asking ahead
 
 
 @dataclass(frozen=True)
-class KernelCode:
+class PointCode:
     name: str
     values: int
-    cost: int  # about the processor cycles of one point
-    parts: list[list[str]]  # the function for a point, in one part or several
+    cost: int
+    parts: list[list[str]]  # one function, or several that are called in turn
     work: int  # doubles that the parts hand on
-    constants: int = 0
-    prepare: list[str] | None = None
-    lanes: list[str] | None = None
 
 
-def kernel_code(kernel: Kernel, labels: Labels, batched: bool) -> KernelCode:
-    operations = [node for node in walk(kernel.values) if node.args]
-    cost = len(kernel.values) + sum(
-        40 if node.op in PRIMITIVES else 4 if node.op == "div" else 1 for node in operations
-    )
-    size = len(operations) + len(kernel.values)
-    if size > _LONGEST_WHOLE or len(kernel.values) > _MOST_VALUES_WHOLE:
-        return KernelCode(kernel.name, len(kernel.values), cost, *in_parts(kernel, labels, size))
-    notes = [f"  /* {comment(label)} */" for label in kernel.labels]
-    stores = [(node, f"out[{k}] = {{}};{notes[k]}") for k, node in enumerate(kernel.values)]
-    point = Printer(labels, False, lambda node: read_input(labels, node)).body(_fenced(stores))
-    if not batched:
-        return KernelCode(kernel.name, len(stores), cost, [point], work=0)
+@dataclass(frozen=True)
+class LanesCode:
+    name: str
+    constants: int
+    prepare: list[str]
+    body: list[str]
 
-    in_lanes = merge_divisions(gather_directions(alike_below_steps(kernel.values)))
-    constants = {node: k for k, node in enumerate(hoistable(in_lanes))}
 
+def point_code(form: PointForm, labels: Labels) -> PointCode:
+    kernel = replace(form.kernel, values=form.values)
+    if form.is_long:
+        parts, work = in_parts(kernel, labels, form.size)
+    else:
+        printer = Printer(labels, False, lambda node: read_input(labels, node))
+        parts, work = [printer.body(_stores(kernel, "out[{k}] = {{}};"))], 0
+    return PointCode(kernel.name, len(kernel.values), form.cost, parts, work)
+
+
+def lanes_code(form: LanesForm, labels: Labels) -> LanesCode:
     def read_steady(node: Node) -> str:
         row = len(labels["p"]) if node.op == "t" else node.index
         return f"cg_read(p, {row}, i)"
 
     def read_lanes(node: Node) -> str:
-        return (
-            f"c[{constants[node]}]" if node in constants else f"cg_read({node.op}, {node.index}, i)"
-        )
+        if node in form.given:
+            return f"c[{form.given[node]}]"
+        return f"cg_read({node.op}, {node.index}, i)"
 
-    return KernelCode(
-        kernel.name,
-        len(stores),
-        cost,
-        parts=[point],
-        work=0,
-        constants=len(constants),
-        prepare=Printer(labels, True, read_steady).body(
-            [(node, f"c[{k}] = {{}};") for node, k in constants.items()]
-        ),
-        lanes=Printer(labels, True, read_lanes).body(
-            _fenced(
-                [(v, f"cg_write(out[{k}] + i, {{}});{notes[k]}") for k, v in enumerate(in_lanes)]
-            ),
-            given=constants,
-        ),
+    constants = [(node, f"c[{k}] = {{}};") for k, node in enumerate(form.constants)]
+    store = "cg_store" if len(form.values) <= _MOST_ROWS_FOLLOWED else "cg_write"
+    stores = _stores(replace(form.kernel, values=form.values), store + "(out[{k}] + i, {{}});")
+    return LanesCode(
+        form.kernel.name,
+        len(constants),
+        Printer(labels, True, read_steady).body(constants),
+        Printer(labels, True, read_lanes).body(stores, form.given),
     )
 
 
-def _fenced(stores: list[tuple[Node, str]]) -> list[tuple[Node, str]]:
+def _stores(kernel: Kernel, pattern: str) -> list[tuple[Node, str]]:
     """A compiler tests each store against all the others, as far back as the last fence."""
-    fenced = []
-    for k, (node, pattern) in enumerate(stores, start=1):
-        fenced.append((node, pattern))
-        if k % _STORES_PER_FENCE == 0:
-            fenced.append((node, "CG_FENCE;"))
-    return fenced
+    stores = []
+    for k, (node, label) in enumerate(zip(kernel.values, kernel.labels, strict=True)):
+        stores.append((node, f"{pattern.format(k=k)}  /* {comment(label)} */"))
+        if (k + 1) % _STORES_PER_FENCE == 0:
+            stores.append((node, "CG_FENCE;"))
+    return stores

@@ -9,8 +9,9 @@ from codegen.graph.nodes import Node, walk
 from codegen.kernels.taylor import Recurrence
 
 _SUMS_PER_LOOP = 12  # so that they stay in registers
-# Nodes per order. Unrolling makes a small model run a fifth faster, and a large one build slowly.
-_MOST_UNROLLED = 160
+# Nodes per order. Unrolling the orders makes a small model run a tenth faster. A larger one would
+# outgrow the instruction cache.
+_MOST_UNROLLED = 100
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class TaylorCode:
     name: str
     lanes: bool
     unrolled: bool
+    fuses: bool
     frame: int
     slots: int
     prepare: list[str]
@@ -27,7 +29,7 @@ class TaylorCode:
 
 
 def taylor_code(recurrence: Recurrence, labels: Labels, lanes: bool) -> TaylorCode:
-    n = len(recurrence.slopes)
+    n = len(recurrence.following)
     sums = [(j, a, b) for j, (a, b) in enumerate(recurrence.sums)]
 
     def printer(slots: dict[Node, int]) -> Printer:
@@ -35,7 +37,9 @@ def taylor_code(recurrence: Recurrence, labels: Labels, lanes: bool) -> TaylorCo
             if node in slots:
                 return f"frame[{slots[node]}]"
             if node.op == "w":
-                scalar = ("(double)k", "cg_over[k]", "k == 1 ? 1.0 : 0.0")[node.index]
+                scalar = ("(double)k", "cg_over[k]", "k == 1 ? 1.0 : 0.0", "cg_over[k + 1]")[
+                    node.index
+                ]
                 return f"cg_splat({scalar})" if lanes else scalar
             source = {
                 "t": f"((const {'cg_vec' if lanes else 'double'} *)times)[g]",
@@ -45,23 +49,20 @@ def taylor_code(recurrence: Recurrence, labels: Labels, lanes: bool) -> TaylorCo
             return source.format(node.index)
 
         order = {"u": [f"coefficient k of {name}" for name in labels["x"]]}
-        return Printer({**labels, **order, "w": ["k", "1/k", "of time"]}, lanes, read)
+        return Printer({**labels, **order, "w": ["k", "1/k", "of time", "1/(k + 1)"]}, lanes, read)
 
     stores = [(node, f"now[{n + j}] = {{}};") for j, node in enumerate(recurrence.series)]
-    stores += [
-        (node, f"next[{i}] = ({{}}) * cg_over[k + 1];") for i, node in enumerate(recurrence.slopes)
-    ]
+    stores += [(node, f"next[{i}] = {{}};") for i, node in enumerate(recurrence.following)]
     return TaylorCode(
         name="wide" if lanes else "single",
         lanes=lanes,
         unrolled=not lanes and sum(1 for _ in walk(node for node, _ in stores)) <= _MOST_UNROLLED,
-        frame=len(recurrence.per_step) + len(recurrence.per_run),
-        slots=n + len(recurrence.series),
-        prepare=printer({}).body(
-            [(v, f"frame[{k}] = {{}};") for v, k in recurrence.per_run.items()]
-        ),
-        start=printer(recurrence.per_run).body(
-            [(v, f"frame[{k}] = {{}};") for v, k in recurrence.per_step], recurrence.per_run
+        fuses=recurrence.fuses,
+        frame=recurrence.frame,
+        slots=recurrence.slots,
+        prepare=printer({}).body([(v, f"frame[{k}] = {{}};") for v, k in recurrence.per_run]),
+        start=printer(recurrence.run_slots).body(
+            [(v, f"frame[{k}] = {{}};") for v, k in recurrence.per_step], recurrence.run_slots
         ),
         sums=[sums[i : i + _SUMS_PER_LOOP] for i in range(0, len(sums), _SUMS_PER_LOOP)],
         finish=printer(recurrence.frame_slots).body(stores, recurrence.frame_slots),

@@ -20,9 +20,9 @@ def _commented(char: str) -> str:
 
 
 def c_string_pieces(text: str) -> list[str]:
-    """Adjacent C literals for printable ASCII text. `?` is escaped because of trigraphs."""
+    """Adjacent C literals for lines of printable ASCII. `?` is escaped because of trigraphs."""
     pieces = (text[i : i + _STRING_PIECE] for i in range(0, len(text), _STRING_PIECE))
-    escapes = str.maketrans({"\\": "\\\\", '"': '\\"', "?": "\\?"})
+    escapes = str.maketrans({"\\": "\\\\", '"': '\\"', "?": "\\?", "\n": "\\n"})
     return [f'"{piece.translate(escapes)}"' for piece in pieces]
 
 

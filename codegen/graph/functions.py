@@ -1,7 +1,8 @@
-"""The one table of functions. Adding a function is adding a row.
+"""The one table of functions.
 
-A primitive has partial derivatives, and a C form or one in `kernels/stable_forms.py`. A composite
-is written in terms of other rows, and `lower` replaces it before anything is derived.
+A primitive has partial derivatives, and a form in `runtime/functions.h` or in
+`kernels/stable_forms.py`. A composite is written in terms of other rows, and `lower` replaces it
+before anything is derived.
 """
 
 from __future__ import annotations
@@ -16,7 +17,6 @@ from codegen.graph.nodes import COMPARISONS, Node, rewrite
 @dataclass(frozen=True)
 class Primitive:
     sympy: str | None  # the class that it stands for; None if only derivatives make it
-    c: str | None  # an expression in the doubles a and b
     partials: Callable[..., tuple[Node, ...]] | None  # of (value, *arguments); None if flat
     vector: bool = False  # the C library may have a SIMD version of the same name
     steep: bool = False  # the slope can be infinite where the value is finite
@@ -29,7 +29,7 @@ class Composite:
 
 
 def _libm(name: str, slope: Callable[[Node, Node], Node], steep: bool = False) -> Primitive:
-    return Primitive(name, f"{name}(a)", lambda f, a: (slope(f, a),), vector=True, steep=steep)
+    return Primitive(name, lambda f, a: (slope(f, a),), vector=True, steep=steep)
 
 
 def _power_partials(f: Node, base: Node, exponent: Node) -> tuple[Node, Node]:
@@ -47,7 +47,7 @@ def _share_partials(f: Node, part: Node, weight: Node, others: Node) -> tuple[No
 
 
 def _shape(slope: str | None) -> Primitive:
-    return Primitive(None, None, (lambda f, a: (a.call(slope),)) if slope else None)
+    return Primitive(None, (lambda f, a: (a.call(slope),)) if slope else None)
 
 
 def _by_order(
@@ -61,8 +61,8 @@ def _by_order(
 
 
 PRIMITIVES: dict[str, Primitive] = {
-    "pow": Primitive(None, "pow(a, b)", _power_partials, vector=True, steep=True),
-    "sqrt": Primitive(None, "sqrt(a)", lambda f, a: (0.5 / f,), steep=True),
+    "pow": Primitive(None, _power_partials, vector=True, steep=True),
+    "sqrt": Primitive(None, lambda f, a: (0.5 / f,), steep=True),
     "exp": _libm("exp", lambda f, a: f),
     "log": _libm("log", lambda f, a: 1 / a),
     "expm1": _libm("expm1", lambda f, a: a.call("exp")),
@@ -75,33 +75,30 @@ PRIMITIVES: dict[str, Primitive] = {
     "atan": _libm("atan", lambda f, a: 1 / (1 + a * a)),
     "atan2": Primitive(
         "atan2",
-        "atan2(a + 0.0, b)",  # the sum turns -0.0, which would give -pi, into 0.0
         lambda f, a, b: (b / (a * a + b * b), -a / (a * a + b * b)),
     ),
     "sinh": _libm("sinh", lambda f, a: a.call("cosh")),
     "cosh": _libm("cosh", lambda f, a: a.call("sinh")),
     "tanh": _libm("tanh", lambda f, a: a.call("sech") ** 2),  # 1 - f*f cancels in the tails
-    "sech": Primitive("sech", "1.0 / cosh(a)", lambda f, a: (-f * a.call("tanh"),)),
+    "sech": Primitive("sech", lambda f, a: (-f * a.call("tanh"),)),
     "asinh": _libm("asinh", lambda f, a: (1 + a * a) ** -0.5),
     "acosh": _libm("acosh", lambda f, a: ((a - 1) * (a + 1)) ** -0.5, steep=True),
     "atanh": _libm("atanh", lambda f, a: 1 / ((1 - a) * (1 + a))),
     "erf": _libm("erf", lambda f, a: _gauss(a)),
     "erfc": _libm("erfc", lambda f, a: -_gauss(a)),
-    "floor": Primitive("floor", "floor(a)", None),
-    "mod": Primitive(
-        "Mod", "cg_mod(a, b)", lambda f, a, b: (f.graph.one, -((a - f) / b + 0.5).call("floor"))
-    ),
+    "floor": Primitive("floor", None),
+    "mod": Primitive("Mod", lambda f, a, b: (f.graph.one, -((a - f) / b + 0.5).call("floor"))),
     # Gamma takes no state, so it is differentiated once at most and digamma never.
-    "gamma": Primitive("gamma", "tgamma(a)", lambda f, a: (f * a.call("digamma"),)),
-    "digamma": Primitive(None, "cg_digamma(a)", None),
-    "magnitude": Primitive(None, "fabs(a)", None),  # for sizes alone; it is never differentiated
+    "gamma": Primitive("gamma", lambda f, a: (f * a.call("digamma"),)),
+    "digamma": Primitive(None, None),
+    "magnitude": Primitive(None, None),  # for sizes alone; it is never differentiated
     # The rest is what `shapes` makes of sigmoids and their kin.
     "logistic": _shape("bell"),
-    "bell": Primitive(None, None, lambda f, a: (-f * (0.5 * a).call("tanh"),)),
+    "bell": Primitive(None, lambda f, a: (-f * (0.5 * a).call("tanh"),)),
     "logaddexp": Primitive(
-        None, None, lambda f, a, b: ((a - b).call("logistic"), (-(a - b)).call("logistic"))
+        None, lambda f, a, b: ((a - b).call("logistic"), (-(a - b)).call("logistic"))
     ),
-    "share": Primitive(None, None, _share_partials),  # a / (b a + c)
+    "share": Primitive(None, _share_partials),  # a / (b a + c)
     # a / (exp(a) - 1), and its derivatives as far as any kernel takes them.
     "bernoulli": _shape("bernoulli1"),
     "bernoulli1": _shape("bernoulli2"),

@@ -163,6 +163,16 @@ def rewrite(roots: Sequence[Node], rule: Callable[..., Node | None]) -> list[Nod
     return [new[root] for root in roots]
 
 
+def copied(roots: Sequence[Node]) -> list[Node]:
+    """The same expressions in a graph of their own. Operands are ordered by age, so what is derived
+    in a shared graph would depend, in its rounding, on what was derived there before."""
+    graph, new = Graph(), dict[Node, Node]()
+    for node in sorted(walk(roots), key=operator.attrgetter("serial")):
+        args = tuple(map(new.__getitem__, node.args))
+        new[node] = graph._intern(node.op, args, node.value, node.index)
+    return [new[root] for root in roots]
+
+
 # Signs move outwards, so that a*b and -a*b share their product.
 
 

@@ -6,14 +6,13 @@ as further parameters, so that a step never sees a jump, and the solver watches 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from codegen.graph.derivatives import gradients
 from codegen.graph.functions import PRIMITIVES, lower
-from codegen.graph.nodes import COMPARISONS, STATE, TIME, Node, rewrite, walk
+from codegen.graph.nodes import COMPARISONS, STATE, TIME, Node, copied, rewrite, walk
 from codegen.graph.shapes.stable import Stable, stable
 from codegen.graph.signs import ZERO, populations_of
-from codegen.graph.system import System
 from codegen.kernels.hazards import Hazards, find_hazards, rounding_noise
 from codegen.kernels.members import Derivation, Kernel
 from codegen.kernels.tuning import tune
@@ -24,8 +23,8 @@ class Flow:
     equations: list[Node]  # with the modes held
     is_floor: list[bool]  # for each switch
     guards: Kernel  # the switches', then the events'
-    rhs: Kernel | None  # None where the member serves, because no switch is in the equations
-    jacobian: Kernel | None
+    rhs: Kernel  # this and the next are the members' if no switch is in the equations
+    jacobian: Kernel
     rational: bool  # in the states alone; anything else may be flat until a sudden pulse
     bounds: list[tuple[float, float]]  # the declared ones, and 0 for states that stay above it
     keeps_zero: list[bool]  # the state's rate is 0 where it is
@@ -35,10 +34,15 @@ class Flow:
 
     @property
     def kernels(self) -> list[Kernel]:
-        return [k for k in (self.rhs, self.jacobian, self.guards, self.watched, self.noise) if k]
+        return [self.rhs, self.jacobian, self.guards, self.watched, self.noise]
 
 
-def derive_flow(system: System, plain: Stable, derivation: Derivation) -> Flow:
+def derive_flow(derivation: Derivation) -> Flow:
+    system, shared = derivation.system, derivation.equations
+    n = len(system.equations)
+    own = copied([*system.equations, *shared.forms, *shared.values, *system.events])
+    system = replace(system, equations=own[:n], events=own[3 * n :])
+    plain = Stable(own[n : 2 * n], own[2 * n : 3 * n])
     graph, names = system.graph, system.state_names
     modes: dict[tuple[Node, bool], Node] = {}
 
@@ -68,11 +72,11 @@ def derive_flow(system: System, plain: Stable, derivation: Derivation) -> Flow:
         tune([guard.call("rounded") for guard in [*(guard for guard, _ in modes), *events]]),
         [f"switch {k}" for k in range(len(modes))] + system.event_names,
     )
-    rhs = jacobian = None
+    rhs, jacobian = (derivation.member(name).kernel for name in ("rhs", "sparse_jacobian"))
     if equations != plain.values:
         rhs = Kernel("held_rhs", tune(equations), [f"{name}'" for name in names])
         rows = gradients(rewrite(plain.forms, hold), system.inputs("x"))
-        places = derivation.places
+        places = derivation.pattern.places
         jacobian = Kernel(
             "held_jacobian",
             tune([rows[i].get(j, graph.zero) for i, j in places]),

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from codegen.graph.derivatives import Gradient, directional, gradients
-from codegen.graph.nodes import Node
-from codegen.graph.shapes.stable import Stable
+from codegen.graph.nodes import Node, copied
+from codegen.graph.shapes.stable import stable
 from codegen.graph.system import System
 from codegen.kernels.polynomial import characteristic, hurwitz_minors
 from codegen.kernels.tuning import tune
@@ -17,6 +17,20 @@ from codegen.kernels.tuning import tune
 LARGEST_EXPANDED_POLYNOMIAL = 6
 # Up to here the Jacobian's zeros are in its kernel, which is faster than clearing the result first.
 _LARGEST_DENSE_JACOBIAN = 8
+
+
+# Each member's directions and summary, in the order of runtime/model.h.
+MEMBERS = {
+    "rhs": ("", "The right-hand side f."),
+    "jacobian": ("", "The Jacobian: [i, j] is df_i/dx_j."),
+    "sparse_jacobian": ("", "The Jacobian's values in the CSR order of `sparsity`."),
+    "parameter_jacobian": ("", "The derivatives by the parameters: [i, k] is df_i/dp_k."),
+    "mixed": ("u", "The mixed derivatives: column k is (dJ/dp_k) u."),
+    "d2": ("uv", "The second derivative D2F(u, v)."),
+    "d3": ("uvw", "The third derivative D3F(u, v, w)."),
+    "charpoly": ("", "The coefficients of det(lambda I - J), the leading 1 first."),
+    "hurwitz": ("", "The leading minors of the Hurwitz matrix."),
+}
 
 
 @dataclass(frozen=True)
@@ -33,111 +47,114 @@ class Member:
     """A function of the compiled module: a kernel, and where its values go in the result."""
 
     name: str
-    summary: str
     kernel: Kernel
     shape: tuple[int, ...]
-    directions: str = ""
     slots: list[int] | None = None  # each value's flat position, if the rest is zero
     reduced: bool = False  # the kernel is the Jacobian, and the runtime does the rest
 
+    @property
+    def directions(self) -> str:
+        return MEMBERS[self.name][0]
+
 
 @dataclass(frozen=True)
-class Derivation:
-    members: list[Member]
-    places: list[tuple[int, int]]  # of the Jacobian's entries that are not zero, row by row
+class Pattern:
+    """Of the Jacobian's entries that are not zero."""
+
+    places: list[tuple[int, int]]  # row by row
+    indices: list[int]
     indptr: list[int]
 
-    @property
-    def indices(self) -> list[int]:
-        return [j for _, j in self.places]
+
+class Derivation:
+    """Each member is derived when it is first asked for, in a graph of its own. So it is the same
+    whatever was asked before, and threads that ask at once need no lock."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.equations = system, stable(system.equations)
+        self._members: dict[str, Member] = {}
+        self._pattern: Pattern | None = None
+
+    def member(self, name: str) -> Member:
+        return self._members.get(name) or self._members.setdefault(name, self._derive(name))
 
     @property
-    def kernels(self) -> list[Kernel]:
-        return list({member.kernel.name: member.kernel for member in self.members}.values())
+    def pattern(self) -> Pattern:
+        self.member("sparse_jacobian")
+        assert self._pattern is not None
+        return self._pattern
 
-    def kernel(self, name: str) -> Kernel:
-        return next(member.kernel for member in self.members if member.name == name)
+    def _derive(self, name: str) -> Member:
+        n = len(self.system.state_names)
+        match name:
+            case "rhs":
+                return self._vector(name, copied(self.equations.values))
+            case "d2" | "d3":
+                return self._vector(name, self._along(MEMBERS[name][0]))
+            case "parameter_jacobian" | "mixed":
+                columns = self.system.parameter_names
+                rows = _slopes(self._along(MEMBERS[name][0]), "p", len(columns))
+                return self._matrix(name, rows, columns)
+            case "sparse_jacobian":
+                return self._sparse_jacobian()
+            case "jacobian":
+                return self._jacobian()
+        shape = (n + 1,) if name == "charpoly" else (n,)
+        if n > LARGEST_EXPANDED_POLYNOMIAL:
+            return Member(name, self.member("sparse_jacobian").kernel, shape, reduced=True)
+        forms = self._along("")
+        values = characteristic(forms[0].graph, _slopes(forms, "x", n))
+        labels = [f"lambda^{n - k}" for k in range(n + 1)]
+        if name == "hurwitz":
+            values = hurwitz_minors(forms[0].graph, values)
+            labels = [f"minor {k + 1}" for k in range(n)]
+        return Member(name, Kernel(name, tune(values), labels), shape)
 
+    def _along(self, directions: str) -> list[Node]:
+        forms = copied(self.equations.forms)
+        graph, states = forms[0].graph, range(len(forms))
+        for kind in directions:
+            forms = directional(forms, {graph.input("x", i): graph.input(kind, i) for i in states})
+        return forms
 
-def derive_members(system: System, equations: Stable) -> Derivation:
-    names, n = system.state_names, len(system.state_names)
-    states, parameters = system.inputs("x"), system.inputs("p")
+    def _vector(self, name: str, values: list[Node]) -> Member:
+        labels = [f"{state}'" for state in self.system.state_names]
+        return Member(name, Kernel(name, tune(values), labels), (len(values),))
 
-    def along(roots: Sequence[Node], direction: str) -> list[Node]:
-        return directional(roots, dict(zip(states, system.inputs(direction), strict=True)))
-
-    def vector(name: str, summary: str, values: list[Node], directions: str = "") -> Member:
-        kernel = Kernel(name, tune(values), [f"{state}'" for state in names])
-        return Member(name, summary, kernel, (n,), directions)
-
-    def matrix(
-        name: str, summary: str, rows: list[Gradient], columns: list[str], directions: str = ""
-    ) -> Member:
-        places = [(i, j) for i, row in enumerate(rows) for j in row]
+    def _matrix(self, name: str, rows: list[Gradient], columns: list[str]) -> Member:
+        names, places = self.system.state_names, _places(rows)
         values = tune([rows[i][j] for i, j in places])
         kernel = Kernel(name, values, [f"{names[i]}' by {columns[j]}" for i, j in places])
-        full = len(places) == n * len(columns)
+        full = len(places) == len(rows) * len(columns)
         slots = None if full else [i * len(columns) + j for i, j in places]
-        return Member(name, summary, kernel, (n, len(columns)), directions, slots)
+        return Member(name, kernel, (len(rows), len(columns)), slots)
 
-    rhs = equations.forms
-    rows = gradients(rhs, states)
-    first = along(rhs, "u")
-    second = along(first, "v")
-    jacobian = matrix("jacobian", "The Jacobian: [i, j] is df_i/dx_j.", rows, names)
-    nonzeros = jacobian.kernel
-    if jacobian.slots is not None and n <= _LARGEST_DENSE_JACOBIAN:
-        filled = [dict.fromkeys(range(n), system.graph.zero) | row for row in rows]
-        jacobian = matrix(jacobian.name, jacobian.summary, filled, names)
-        nonzeros = replace(nonzeros, name="sparse_jacobian")
-    members = [
-        vector("rhs", "The right-hand side f.", equations.values),
-        jacobian,
-        Member(
-            "sparse_jacobian",
-            "The Jacobian's values in the CSR order of `sparsity`.",
-            nonzeros,
-            (len(nonzeros.values),),
-        ),
-        matrix(
-            "parameter_jacobian",
-            "The derivatives by the parameters: [i, k] is df_i/dp_k.",
-            gradients(rhs, parameters),
-            system.parameter_names,
-        ),
-        matrix(
-            "mixed",
-            "The mixed derivatives: column k is (dJ/dp_k) u.",
-            gradients(first, parameters),
-            system.parameter_names,
-            "u",
-        ),
-        vector("d2", "The second derivative D2F(u, v).", second, "uv"),
-        vector("d3", "The third derivative D3F(u, v, w).", along(second, "w"), "uvw"),
-        *_polynomial_members(system, rows, nonzeros),
-    ]
-    places = [(i, j) for i, row in enumerate(rows) for j in row]
-    return Derivation(members, places, list(accumulate(map(len, rows), initial=0)))
+    def _sparse_jacobian(self) -> Member:
+        names = self.system.state_names
+        rows = _slopes(self._along(""), "x", len(names))
+        places, indptr = _places(rows), list(accumulate(map(len, rows), initial=0))
+        self._pattern = Pattern(places, [j for _, j in places], indptr)
+        matrix = self._matrix("sparse_jacobian", rows, names)
+        return replace(matrix, shape=(len(places),), slots=None)
+
+    def _jacobian(self) -> Member:
+        names, nonzeros = self.system.state_names, self.member("sparse_jacobian").kernel
+        n, places = len(names), self.pattern.places
+        if len(places) == n * n:
+            return Member("jacobian", nonzeros, (n, n))
+        if n > _LARGEST_DENSE_JACOBIAN:
+            return Member("jacobian", nonzeros, (n, n), [i * n + j for i, j in places])
+        zero = (nonzeros.values or self.equations.forms)[0].graph.zero
+        entries = dict(zip(places, nonzeros.values, strict=True))
+        every = [(i, j) for i in range(n) for j in range(n)]
+        labels = [f"{names[i]}' by {names[j]}" for i, j in every]
+        kernel = Kernel("jacobian", [entries.get(place, zero) for place in every], labels)
+        return Member("jacobian", kernel, (n, n))
 
 
-def _polynomial_members(system: System, rows: list[Gradient], jacobian: Kernel) -> list[Member]:
-    n = len(rows)
-    charpoly = hurwitz = jacobian
-    reduced = n > LARGEST_EXPANDED_POLYNOMIAL
-    if not reduced:
-        coefficients = characteristic(system.graph, rows)
-        minors = hurwitz_minors(system.graph, coefficients)
-        charpoly = Kernel("charpoly", tune(coefficients), [f"lambda^{n - k}" for k in range(n + 1)])
-        hurwitz = Kernel("hurwitz", tune(minors), [f"minor {k + 1}" for k in range(n)])
-    return [
-        Member(
-            "charpoly",
-            "The coefficients of det(lambda I - J), the leading 1 first.",
-            charpoly,
-            (n + 1,),
-            reduced=reduced,
-        ),
-        Member(
-            "hurwitz", "The leading minors of the Hurwitz matrix.", hurwitz, (n,), reduced=reduced
-        ),
-    ]
+def _slopes(roots: Sequence[Node], kind: str, count: int) -> list[Gradient]:
+    return gradients(roots, [roots[0].graph.input(kind, k) for k in range(count)])
+
+
+def _places(rows: list[Gradient]) -> list[tuple[int, int]]:
+    return [(i, j) for i, row in enumerate(rows) for j in row]

@@ -7,11 +7,12 @@ node. So the table of derivative rules gives every function its recurrence.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 
 from codegen.graph.functions import HELD, PRIMITIVES
-from codegen.graph.nodes import CONDITIONS, DIRECTION, STATE, TIME, Node, rewrite, walk
+from codegen.graph.nodes import CONDITIONS, DIRECTION, STATE, TIME, Node, copied, rewrite, walk
+from codegen.kernels.fusing import fused
 from codegen.kernels.stable_forms import STABLE_FORMS, bernoulli_for_series
 from codegen.kernels.tuning import hoistable, integer_power, tune
 
@@ -23,23 +24,33 @@ _MOST_SUMS = 200
 @dataclass(frozen=True)
 class Recurrence:
     """One order k >= 1. Its inputs are u[i], state i's coefficient k; v[j], sum j; and w, which
-    holds k, 1/k and the coefficient k of time."""
+    holds k, 1/k, the coefficient k of time and 1/(k + 1)."""
 
     series: list[Node]  # coefficient k of what later orders read again, after the states
     # For slots a and b, the sum over 0 < j < k of a[j] * b[k - j]; half of it if they are the same.
     sums: list[tuple[int, int]]
-    slopes: list[Node]  # coefficient k of each right-hand side
+    following: list[Node]  # coefficient k + 1 of each state
     # The frame holds the values at the start of the step: the right-hand side first.
     frame_slots: dict[Node, int]  # of those that the nodes above use
     per_step: list[tuple[Node, int]]
-    per_run: dict[Node, int]  # those in the parameters alone
+    per_run: list[tuple[Node, int]]  # those in the parameters alone
+    run_slots: dict[Node, int]  # the same, as `per_step` knows them
+    fuses: bool
+
+    @property
+    def frame(self) -> int:
+        return len(self.per_step) + len(self.per_run)
+
+    @property
+    def slots(self) -> int:
+        return len(self.following) + len(self.series)
 
 
-def derive_recurrence(equations: Sequence[Node]) -> Recurrence | None:
+def derive_recurrence(equations: Sequence[Node], fuses: bool) -> Recurrence | None:
     """None if the equations are too large. They must hold no switch that moves."""
     if sum(1 for _ in walk(equations)) + len(equations) > _MOST_NODES:
         return None
-    equations = rewrite(equations, _multiply_out)
+    equations = rewrite(copied(equations), _multiply_out)
     expander = _Expander(equations)
     slopes = [expander.coefficient(equation) for equation in equations]
     series = expander.finish()
@@ -58,7 +69,22 @@ def derive_recurrence(equations: Sequence[Node]) -> Recurrence | None:
     steady = hoistable([value for value, _ in per_step], STATE | TIME)
     for slot, value in enumerate([v for v in steady if v not in per_run], start=len(values)):
         per_run[value] = slot
-    return Recurrence(series, list(expander.sums), slopes, slots, per_step, per_run)
+    following = [slope * slope.graph.input("w", 3) for slope in slopes]
+
+    def final(nodes: list[Node], given: Container[Node] = ()) -> list[Node]:
+        return fused(nodes, given) if fuses else nodes
+
+    stored, (stepwise, places) = final([*series, *following], slots), zip(*per_step, strict=True)
+    return Recurrence(
+        stored[: len(series)],
+        list(expander.sums),
+        stored[len(series) :],
+        slots,
+        list(zip(final(list(stepwise), per_run), places, strict=True)),
+        list(zip(final(list(per_run)), per_run.values(), strict=True)),
+        per_run,
+        fuses,
+    )
 
 
 def _multiply_out(node: Node, *args: Node) -> Node | None:

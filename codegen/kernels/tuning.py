@@ -71,12 +71,12 @@ def _write_out(node: Node, *args: Node) -> Node | None:
     return result if exponent > 0 else 1 / result
 
 
-def _literal(roots: Sequence[Node]) -> set[Node]:
+def literal_nodes(roots: Sequence[Node]) -> set[Node]:
     return set(walk(arg for node in walk(roots) if node.op not in _PLAIN for arg in node.args))
 
 
 def _free_quotients(roots: Sequence[Node]) -> list[Node]:
-    literal = _literal(roots)
+    literal = literal_nodes(roots)
     return [
         node for node in walk(roots) if node.op == "div" and varies(node) and node not in literal
     ]
@@ -97,7 +97,7 @@ def _share_reciprocals(roots: Sequence[Node]) -> list[Node]:
 
 def _forbid_fusing(roots: Sequence[Node]) -> list[Node]:
     """Keep the compiler from fusing a literal product into a sum: x*x - y*y must be 0 at x = y."""
-    literal = _literal(roots)
+    literal = literal_nodes(roots)
 
     def rounded(node: Node, *args: Node) -> Node | None:
         if node not in literal or node.op not in ("add", "sub"):
@@ -124,7 +124,7 @@ def gather_directions(roots: Sequence[Node]) -> list[Node]:
     """Multiply a product's directions together first, since they need not wait for a division.
     Its other factors keep their order, which may guard against overflow."""
     uses = Counter([*roots, *(arg for node in walk(roots) for arg in set(node.args))])
-    literal, parts = _literal(roots), dict[Node, tuple[Node, Node]]()
+    literal, parts = literal_nodes(roots), dict[Node, tuple[Node, Node]]()
 
     def split(old: Node, new: Node) -> tuple[Node, Node]:
         if not old.depends & STATE and old.depends & DIRECTION:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codegen.builder.cache import build, restore
+from codegen.builder.hosting.solving import Pace
 from codegen.errors import BuildError, InputError
 from codegen.graph.nodes import walk
 from codegen.graph.system import System
@@ -27,6 +28,7 @@ _SMALLEST_PLAIN_NUMBER = 2.0**-300
 class Prepared:
     compiled: Any
     kernels: object
+    pace: Pace | None  # None for a module, which is compiled whole
     system: System
     defaults: Array
     position: Array | None  # of each state in an order that narrows the Jacobian's band
@@ -77,6 +79,7 @@ def _from_compiled(compiled: Any) -> Prepared:
     return Prepared(
         compiled,
         compiled._kernels,
+        getattr(compiled, "_pace", None),
         system,
         compiled.parameters(),
         _narrowing_order(*compiled.sparsity),

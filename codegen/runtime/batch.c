@@ -11,7 +11,7 @@
 
 #define BUFFER_DOUBLES 4096 /* all buffers of a thread fit the first-level cache */
 #define UNBUFFERED_BLOCK 16384
-#define MICROSECONDS_PER_THREAD 150 /* several times what it costs to start one */
+#define FEWEST_TO_ALIGN (32 * CG_LANES) /* points, for which one more vector is little */
 #define PIECES_PER_SHARE 32
 
 typedef struct {
@@ -43,6 +43,11 @@ typedef struct {
 static ptrdiff_t smaller(ptrdiff_t a, ptrdiff_t b) { return a < b ? a : b; }
 static ptrdiff_t whole_vectors(ptrdiff_t count) { return (count + CG_LANES - 1) & -CG_LANES; }
 
+static ptrdiff_t unaligned_head(const void *row)
+{
+    return (-(uintptr_t)row & (sizeof(cg_vec) - 1)) / sizeof(double);
+}
+
 static ptrdiff_t point_count(const cg_batch *batch)
 {
     ptrdiff_t count = 1;
@@ -51,20 +56,20 @@ static ptrdiff_t point_count(const cg_batch *batch)
     return count;
 }
 
-double cg_batch_microseconds(const cg_batch *batch)
+static double microseconds(const cg_model *model, const cg_member *member, ptrdiff_t points)
 {
-    const cg_member *member = batch->member;
-    const double n = (double)batch->model->states;
+    const double n = (double)model->states;
     const double size = (double)member->shape[0] * (double)member->shape[1];
     double cycles = (double)member->kernel->cost / (member->kernel->lanes ? CG_LANES : 1) + size;
     if (member->reduction)
         cycles += 4 * n * n * n;
-    return cycles * (double)point_count(batch) / 3000;
+    return cycles * (double)points / 3000;
 }
 
-int cg_batch_threads(const cg_batch *batch)
+static int thread_count(const cg_batch *batch)
 {
-    const double worthwhile = cg_batch_microseconds(batch) / MICROSECONDS_PER_THREAD;
+    const double worthwhile =
+        microseconds(batch->model, batch->member, point_count(batch)) / CG_MICROSECONDS_PER_THREAD;
     if (worthwhile < 2)
         return 1;
     const int available = (int)smaller(cg_available_threads(), point_count(batch));
@@ -139,7 +144,8 @@ static int open_workspace(workspace *ws, const cg_batch *batch)
     for (ptrdiff_t k = 0; k < CG_X + ws->inputs; k++)
         ws->in_place &= is_contiguous(ws, k);
 
-    const ptrdiff_t rows = ws->inputs * n + steady + ws->values + kernel->constants;
+    const ptrdiff_t constants = ws->pointwise ? 0 : kernel->constants;
+    const ptrdiff_t rows = ws->inputs * n + steady + ws->values + constants;
     ws->width = ws->in_place ? CG_LANES : whole_vectors(smaller(BUFFER_DOUBLES / rows + 1, run));
     const ptrdiff_t point =
         ws->pointwise ? ws->width * doubles_of_a_point(ws) + cg_point_work(batch->model, member)
@@ -153,7 +159,7 @@ static int open_workspace(workspace *ws, const cg_batch *batch)
     ws->parameters = ws->in + ws->inputs * n * ws->width;
     ws->results = ws->parameters + steady * ws->width;
     ws->constants = ws->results + ws->values * ws->width;
-    ws->point = ws->constants + kernel->constants * ws->width;
+    ws->point = ws->constants + constants * ws->width;
     ws->out = (double **)((double *)ws->allocation + doubles);
     ws->offsets = (ptrdiff_t *)(ws->out + ws->values);
     ws->at = (char **)(ws->offsets + ws->values);
@@ -170,7 +176,7 @@ static int open_workspace(workspace *ws, const cg_batch *batch)
         for (ptrdiff_t i = 0; i < filled; i += CG_LANES)
             cg_store(ws->parameters + row * ws->width + i, cg_splat(batch->shared[row]));
     if (!ws->pointwise && !ws->varying)
-        kernel->prepare(CG_LANES, (cg_rows){ws->parameters, ws->width}, ws->constants);
+        kernel->prepare(CG_LANES, (cg_rows){ws->parameters, ws->width}, ws->constants, kernel);
     return 0;
 }
 
@@ -296,7 +302,7 @@ static void evaluate_term(const workspace *ws, ptrdiff_t count, unsigned imagina
     if (ws->pointwise)
         evaluate_pointwise(ws, in, count);
     else
-        kernel->lanes(count, ws->varying ? CG_LANES : count, in, ws->constants, ws->out);
+        kernel->lanes(count, ws->varying ? CG_LANES : count, in, ws->constants, ws->out, kernel);
     if (!direct)
         scatter(ws, count, __builtin_popcount(imaginary));
 }
@@ -308,7 +314,8 @@ static void evaluate_block(const workspace *ws, ptrdiff_t count)
     for (ptrdiff_t k = CG_X + ws->inputs; k < batch->operand_count; k++)
         gather(ws, k, 0, count, ws->parameters + batch->operands[k].first_row * ws->width);
     if (ws->varying && !ws->pointwise)
-        member->kernel->prepare(count, (cg_rows){ws->parameters, ws->width}, ws->constants);
+        member->kernel->prepare(count, (cg_rows){ws->parameters, ws->width}, ws->constants,
+                                member->kernel);
 
     /* The forms are linear in each direction, so a complex one is a sum of real terms. */
     unsigned complex_inputs = 0;
@@ -327,8 +334,8 @@ static ptrdiff_t block_length(const workspace *ws, ptrdiff_t left)
     if (!ws->in_place)
         return smaller(left, ws->width);
     /* A short first block brings the stores onto cache lines. */
-    const ptrdiff_t head = (-(uintptr_t)ws->at[CG_OUT] & (sizeof(cg_vec) - 1)) / sizeof(double);
-    if (head && left > 32 * CG_LANES)
+    const ptrdiff_t head = unaligned_head(ws->at[CG_OUT]);
+    if (head && left > FEWEST_TO_ALIGN)
         return head;
     return left < CG_LANES ? left : smaller(left & -CG_LANES, UNBUFFERED_BLOCK);
 }
@@ -377,7 +384,7 @@ static void *work_on(void *argument)
     return NULL;
 }
 
-int cg_batch_run(cg_batch *batch, int threads)
+static int run_batch(cg_batch *batch, int threads)
 {
     const ptrdiff_t count = point_count(batch);
     if (count == 0)
@@ -392,3 +399,37 @@ int cg_batch_run(cg_batch *batch, int threads)
     cg_run_threads(threads, work_on, &shared);
     return shared.joined ? 0 : -1;
 }
+
+static void run_rows(const cg_model *model, const cg_member *member, const double *shared,
+                     const double *x, double *out, ptrdiff_t points)
+{
+    const cg_kernel *kernel = member->kernel;
+    cg_vec steady[model->parameters + 1], constants[kernel->constants + 1];
+    for (ptrdiff_t row = 0; row <= model->parameters; row++)
+        steady[row] = cg_splat(shared[row]);
+    kernel->prepare(CG_LANES, (cg_rows){(double *)steady, CG_LANES}, constants, kernel);
+    for (ptrdiff_t row = 0, k = 0; member->slots && row < member->shape[0] * member->shape[1];
+         row++)
+        if (k < kernel->values && member->slots[k] == row)
+            k++;
+        else
+            memset(out + row * points, 0, (size_t)points * sizeof *out);
+
+    /* The middle has its stores on cache lines, and a vector at either end overlaps it. */
+    const ptrdiff_t head = points > FEWEST_TO_ALIGN ? unaligned_head(out) : 0;
+    const ptrdiff_t middle = (points - head) & -CG_LANES;
+    const ptrdiff_t starts[] = {0, head, points - CG_LANES};
+    const ptrdiff_t counts[] = {head ? CG_LANES : 0, middle, head + middle < points ? CG_LANES : 0};
+    double *rows[kernel->values + 1];
+    for (int part = 0; part < 3; part++) {
+        if (!counts[part])
+            continue;
+        for (ptrdiff_t k = 0; k < kernel->values; k++)
+            rows[k] = out + (member->slots ? member->slots[k] : k) * points + starts[part];
+        const cg_rows in[4] = {{x + starts[part], points}};
+        kernel->lanes(counts[part], counts[part], in, constants, rows, kernel);
+    }
+}
+
+const cg_batches CG_FOR_THIS_WIDTH(cg_batches_of_width) = {microseconds, thread_count, run_batch,
+                                                           run_rows};

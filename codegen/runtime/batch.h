@@ -5,6 +5,8 @@
 #include "model.h"
 
 #define CG_MOST_DIMS 32
+#define CG_MICROSECONDS_PER_THREAD 150 /* several times what it costs to start one */
+#define CG_MOST_SHARED 256             /* parameters and time, where they lie on the stack */
 
 /* The types that are read in place; any other is converted to double first. */
 typedef enum { CG_DOUBLE, CG_COMPLEX, CG_FLOAT, CG_INT64, CG_INT32 } cg_type;
@@ -32,11 +34,17 @@ typedef struct {
 
 enum { CG_OUT, CG_X };
 
-/* About how long the batch takes on one thread. */
-double cg_batch_microseconds(const cg_batch *batch);
-int cg_batch_threads(const cg_batch *batch);
+typedef struct {
+    /* About how long they take on one thread. */
+    double (*microseconds)(const cg_model *model, const cg_member *member, ptrdiff_t points);
+    int (*threads)(const cg_batch *batch);
+    int (*run)(cg_batch *batch, int threads); /* needs no GIL; returns -1 if memory ran out */
+    /* For a member in lanes without directions, and at least a vector of points. `x` and `out` are
+       contiguous and apart. */
+    void (*run_rows)(const cg_model *model, const cg_member *member, const double *shared,
+                     const double *x, double *out, ptrdiff_t points);
+} cg_batches;
 
-/* Needs no GIL. Returns 0, or -1 if memory ran out. */
-int cg_batch_run(cg_batch *batch, int threads);
+extern const cg_batches CG_FOR_THIS_WIDTH(cg_batches_of_width);
 
 #endif

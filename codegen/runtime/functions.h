@@ -7,7 +7,7 @@
 #include "lanes.h"
 
 #define CG_LANEWISE(call)                                                    \
-    cg_vec result;                                                           \
+    cg_vec result = {0};                                                     \
     _Pragma("omp simd") for (int k = 0; k < CG_LANES; k++) result[k] = call; \
     return result;
 #define CG_LANEWISE_1(name, of) \
@@ -17,7 +17,14 @@
 
 /* glibc's SIMD functions keep NaN and infinity, but its headers offer them only to -ffast-math,
    so they are called by their ABI names. Since 2.35 it has all that we use. */
+#ifndef CG_VECTOR_LIBM
 #if defined(__x86_64__) && defined(__GLIBC__) && (__GLIBC__ > 2 || __GLIBC_MINOR__ >= 35)
+#define CG_VECTOR_LIBM 1
+#else
+#define CG_VECTOR_LIBM 0
+#endif
+#endif
+#if CG_VECTOR_LIBM
 #if CG_LANES == 8
 #define CG_VECTOR_ABI "_ZGVeN8"
 #elif CG_LANES == 2
@@ -74,7 +81,7 @@ CG_INLINE cg_vec v_mend(cg_vec left, cg_vec right, cg_vec reciprocal, cg_vec of)
     if (__builtin_expect(!outside, 1))
         return reciprocal;
     return v_select((cg_mask)((leading & 3) == 0), reciprocal, 1 / of);
-#else /* narrower vectors divide as fast as they can be tested */
+#else /* narrower vectors merge no divisions */
     return 1 / of;
 #endif
 }
@@ -104,5 +111,45 @@ static inline double cg_digamma(double x)
     const double series = s * (1.0 / 12 - s * (1.0 / 120 - s * (1.0 / 252 - s * tail)));
     return result + log(x) - 0.5 / x - series;
 }
+
+/* The primitives of graph/functions.py. These have a SIMD form in the C library. */
+#define CG_LIBRARY_FUNCTIONS(X) \
+    X(exp)                      \
+    X(log)                      \
+    X(expm1)                    \
+    X(log1p)                    \
+    X(sin)                      \
+    X(cos)                      \
+    X(tan) X(asin) X(acos) X(atan) X(sinh) X(cosh) X(tanh) X(asinh) X(acosh) X(atanh) X(erf) X(erfc)
+
+/* Kernels are compiled with -fno-builtin, since a compiler's own exp(1.0) may round differently.
+   So what is exact asks for the builtin by name. */
+#define CG_OTHER_FUNCTIONS(X)       \
+    X(sqrt, __builtin_sqrt(a))      \
+    X(floor, __builtin_floor(a))    \
+    X(magnitude, __builtin_fabs(a)) \
+    X(sech, 1.0 / cosh(a)) X(gamma, tgamma(a)) X(digamma, cg_digamma(a))
+
+/* The sum turns -0.0, for which atan2 would give -pi, into 0.0. */
+#define CG_FUNCTIONS_OF_TWO(X) X(atan2, atan2(a + 0.0, b)) X(mod, cg_mod(a, b))
+
+#define CG_DEFINE_FROM_LIBRARY(name)                            \
+    static inline double f_##name(double a) { return name(a); } \
+    CG_LIBM_1(name)                                             \
+    CG_LANEWISE_1(name##_by_lane, name)
+#define CG_DEFINE_OF_ONE(name, value)                         \
+    static inline double f_##name(double a) { return value; } \
+    CG_LANEWISE_1(name, name)
+#define CG_DEFINE_OF_TWO(name, value)                                   \
+    static inline double f_##name(double a, double b) { return value; } \
+    CG_LANEWISE_2(name, name)
+
+CG_LIBRARY_FUNCTIONS(CG_DEFINE_FROM_LIBRARY)
+CG_OTHER_FUNCTIONS(CG_DEFINE_OF_ONE)
+CG_FUNCTIONS_OF_TWO(CG_DEFINE_OF_TWO)
+
+static inline double f_pow(double a, double b) { return pow(a, b); }
+CG_LIBM_2(pow)
+CG_LANEWISE_2(pow_by_lane, pow)
 
 #endif

@@ -27,13 +27,14 @@ CG_INLINE cg_vec cg_splat(double value) { return value - (cg_vec){0}; }
 CG_INLINE cg_vec cg_load(const double *from) { return *(const cg_unaligned_vec *)from; }
 CG_INLINE void cg_store(double *to, cg_vec value) { *(cg_unaligned_vec *)to = value; }
 
-/* A batch has more rows than the processor follows well by itself, so these ask ahead. */
+/* The processor follows a few rows well by itself, and then asking ahead only takes its time. So
+   `cg_read` asks where a vector is a whole cache line, and `cg_write` is for results of many rows. */
 #define CG_BYTES_AHEAD 384
 
 CG_INLINE cg_vec cg_read(cg_rows rows, ptrdiff_t row, ptrdiff_t i)
 {
     const double *from = rows.data + row * rows.stride + i;
-    if (CG_LANES >= 4)
+    if (CG_LANES == 8)
         __builtin_prefetch((const char *)from + CG_BYTES_AHEAD, 0);
     return cg_load(from);
 }
@@ -48,6 +49,43 @@ CG_INLINE void cg_write(double *to, cg_vec value)
 CG_INLINE cg_vec v_select(cg_mask condition, cg_vec yes, cg_vec no)
 {
     return (cg_vec)((condition & (cg_mask)yes) | (~condition & (cg_mask)no));
+}
+
+#ifndef __has_builtin
+#define __has_builtin(name) 0
+#endif
+
+/* gcc would turn -fma(a, b, c) into fma(-a, b, -c), whose zero has the other sign. */
+#if defined(__x86_64__)
+#define CG_HIDE(value) __asm__("" : "+x"(value))
+#elif defined(__aarch64__)
+#define CG_HIDE(value) __asm__("" : "+w"(value))
+#else
+#define CG_HIDE(value) __asm__("" : "+m"(value))
+#endif
+
+/* Where to fuse is decided on the graph, so that the interpreter rounds as compiled code does. */
+CG_INLINE double f_fma(double a, double b, double c)
+{
+    double result = __builtin_fma(a, b, c);
+    CG_HIDE(result);
+    return result;
+}
+
+CG_INLINE cg_vec v_fma(cg_vec a, cg_vec b, cg_vec c)
+{
+#if __has_builtin(__builtin_elementwise_fma)
+    return __builtin_elementwise_fma(a, b, c);
+#elif CG_LANES == 8 /* gcc does not always join lanes that are written out */
+    enum { EVERY_LANE = 255, USUAL_ROUNDING = 4 };
+    return __builtin_ia32_vfmaddpd512_mask(a, b, c, EVERY_LANE, USUAL_ROUNDING);
+#elif CG_LANES == 4
+    return __builtin_ia32_vfmaddpd256(a, b, c);
+#else
+    cg_vec result = {__builtin_fma(a[0], b[0], c[0]), __builtin_fma(a[1], b[1], c[1])};
+    CG_HIDE(result);
+    return result;
+#endif
 }
 
 CG_INLINE int cg_any(cg_mask condition)

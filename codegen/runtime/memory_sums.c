@@ -3,22 +3,19 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "lanes.h"
+#include "functions.h"
 #include "weights.h"
 
 #define ROWS_AT_ONCE 4
 #define SPARE_ORDERS 4 /* kept beyond one per state, for callers that alternate */
 
 /* The weights of one order, longest lag first, so that they run the same way as the history. */
-typedef struct {
+typedef struct cg_weights {
     double order, rectangle_gamma, trapezoid_gamma;
     ptrdiff_t lags;
     double *rectangle, *trapezoid;
     unsigned long long last_used;
 } weights;
-
-static weights *kept;
-static unsigned long long uses;
 
 static int extend(weights *w, ptrdiff_t needed)
 {
@@ -43,11 +40,13 @@ static int extend(weights *w, ptrdiff_t needed)
     return 0;
 }
 
-static const weights *weights_for(double order, ptrdiff_t lags, ptrdiff_t states)
+static const weights *weights_for(cg_kept_weights *store, double order, ptrdiff_t lags,
+                                  ptrdiff_t states)
 {
-    if (!kept && !(kept = calloc((size_t)states + SPARE_ORDERS, sizeof *kept)))
+    if (!store->by_order &&
+        !(store->by_order = calloc((size_t)states + SPARE_ORDERS, sizeof(weights))))
         return NULL;
-    weights *w = kept;
+    weights *kept = store->by_order, *w = kept;
     for (ptrdiff_t i = 1; i < states + SPARE_ORDERS && w->order != order; i++)
         if (kept[i].order == order || kept[i].last_used < w->last_used)
             w = &kept[i];
@@ -55,20 +54,14 @@ static const weights *weights_for(double order, ptrdiff_t lags, ptrdiff_t states
         free(w->rectangle);
         *w = (weights){order, tgamma(order + 1), tgamma(order + 2)};
     }
-    w->last_used = ++uses;
+    w->last_used = ++store->uses;
     return w->lags >= lags || extend(w, lags) == 0 ? w : NULL;
 }
 
 /* sum + a * b, fused where that is fast, and never at the compiler's whim. */
 CG_INLINE cg_vec plus_product(cg_vec sum, cg_vec a, cg_vec b)
 {
-    if (CG_LANES == 2)
-        return sum + a * b;
-    cg_vec result;
-#pragma GCC unroll 8
-    for (int k = 0; k < CG_LANES; k++)
-        result[k] = __builtin_fma(a[k], b[k], sum[k]);
-    return result;
+    return CG_LANES == 2 ? sum + a * b : v_fma(a, b, sum);
 }
 
 /* Less than a vector, among zeros. Term j always joins the partial sum j mod CG_LANES, so that the
@@ -95,7 +88,8 @@ static CG_NOINLINE double total(cg_vec sum)
 }
 
 /* Both sums of `rows` rows in one pass, with the loads of the first on cache lines. It is inlined
-   for each number of rows, so that the partial sums stay in registers. */
+   for each number of rows, so that the partial sums stay in registers. `v_rounded` keeps the terms
+   there too, which gcc would load again for each use. */
 CG_INLINE void sum_rows(int rows, ptrdiff_t length, const double *history, ptrdiff_t stride,
                         const double *rectangle, const double *trapezoid, double *predictor,
                         double *corrector)
@@ -105,15 +99,15 @@ CG_INLINE void sum_rows(int rows, ptrdiff_t length, const double *history, ptrdi
     head = head < length ? head : length;
     const ptrdiff_t tail = head + ((length - head) & -CG_LANES);
 #define EACH_ROW _Pragma("GCC unroll 4") for (int row = 0; row < rows; row++)
-#define ADD_TERMS(of_rectangle, of_trapezoid, of_row)      \
-    do {                                                   \
-        const cg_vec b = of_rectangle, a = of_trapezoid;   \
-        EACH_ROW {                                         \
-            const double *values = history + row * stride; \
-            const cg_vec f = of_row;                       \
-            first[row] = plus_product(first[row], b, f);   \
-            second[row] = plus_product(second[row], a, f); \
-        }                                                  \
+#define ADD_TERMS(of_rectangle, of_trapezoid, of_row)                          \
+    do {                                                                       \
+        const cg_vec b = v_rounded(of_rectangle), a = v_rounded(of_trapezoid); \
+        EACH_ROW {                                                             \
+            const double *values = history + row * stride;                     \
+            const cg_vec f = v_rounded(of_row);                                \
+            first[row] = plus_product(first[row], b, f);                       \
+            second[row] = plus_product(second[row], a, f);                     \
+        }                                                                      \
     } while (0)
     ADD_TERMS(edge(rectangle, 0, head, head), edge(trapezoid, 0, head, head),
               edge(values, 0, head, head));
@@ -129,14 +123,16 @@ CG_INLINE void sum_rows(int rows, ptrdiff_t length, const double *history, ptrdi
     }
 }
 
-int cg_memory_sums(ptrdiff_t states, ptrdiff_t length, const double *history, ptrdiff_t stride,
-                   const double *orders, double step, double *predictor, double *corrector)
+int CG_FOR_THIS_WIDTH(cg_memory_sums_of_width)(cg_kept_weights *kept, ptrdiff_t states,
+                                               ptrdiff_t length, const double *history,
+                                               ptrdiff_t stride, const double *orders, double step,
+                                               double *predictor, double *corrector)
 {
     for (ptrdiff_t i = 0; i < states;) {
         int rows = 1;
         while (rows < ROWS_AT_ONCE && i + rows < states && orders[i + rows] == orders[i])
             rows++;
-        const weights *w = weights_for(orders[i], length, states);
+        const weights *w = weights_for(kept, orders[i], length, states);
         if (!w)
             return -1;
         const double *rectangle = w->rectangle + w->lags - length;

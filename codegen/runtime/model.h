@@ -31,27 +31,34 @@ typedef struct {
     ptrdiff_t stride;
 } cg_rows;
 
+typedef struct cg_kernel cg_kernel;
+
 /* One point. `d` holds the directions u, v and w, one after the other. */
 #define CG_POINT_ARGUMENTS                                                                  \
     double t, const double *restrict x, const double *restrict p, const double *restrict d, \
-        double *restrict out, double *restrict work
+        double *restrict out, double *restrict work, const cg_kernel *kernel
+
+/* The rows of `p` are the parameters, then time. */
+#define CG_PREPARE_ARGUMENTS ptrdiff_t count, cg_rows p, void *constants, const cg_kernel *kernel
 
 /* `count` points, a multiple of the vector width. `in` holds x, u, v and w, and `out` a row per
    value. Each `span` points share one set of constants: all of them, or one vector's worth. */
 #define CG_LANES_ARGUMENTS                                                                       \
     ptrdiff_t count, ptrdiff_t span, const cg_rows *restrict in, const void *restrict constants, \
-        double *const *restrict out
+        double *const *restrict out, const cg_kernel *kernel
 
-typedef struct {
+/* A function here may be the interpreter, and be replaced at any moment by its compiled form. Both
+   give the same bits. */
+struct cg_kernel {
     ptrdiff_t values;    /* doubles written per point */
     ptrdiff_t work;      /* doubles of scratch that `point` needs */
     ptrdiff_t cost;      /* about the processor cycles of one point */
     ptrdiff_t constants; /* terms in the parameters and time alone, which `prepare` computes */
     void (*point)(CG_POINT_ARGUMENTS);
-    /* Both NULL for a very long kernel. The rows of `p` are the parameters, then time. */
-    void (*prepare)(ptrdiff_t count, cg_rows p, void *constants);
+    void (*prepare)(CG_PREPARE_ARGUMENTS); /* this and `lanes` are NULL for a very long kernel */
     void (*lanes)(CG_LANES_ARGUMENTS);
-} cg_kernel;
+    const void *programs; /* the interpreter's */
+};
 
 typedef enum { CG_REDUCE_NOT, CG_REDUCE_TO_CHARPOLY, CG_REDUCE_TO_HURWITZ } cg_reduction;
 
@@ -88,17 +95,30 @@ static const double cg_over[26] = {
     0, CG_OVER_FIVE(1), CG_OVER_FIVE(6), CG_OVER_FIVE(11), CG_OVER_FIVE(16), CG_OVER_FIVE(21),
 };
 
+typedef struct cg_taylor cg_taylor;
+
+/* Fill in one group's frame what depends on the parameters alone. */
+#define CG_TAYLOR_PREPARE_ARGUMENTS \
+    const void *restrict parameters, void *restrict into, const cg_taylor *taylor
+
+/* Fill in the rest, for all groups. */
+#define CG_TAYLOR_START_ARGUMENTS                                                   \
+    const void *restrict times, const void *restrict states, void *restrict frames, \
+        const cg_taylor *taylor
+
+/* `series` is [order][group][slot]. Given the states' coefficients 1, compute up to `order`. */
+#define CG_TAYLOR_EXPAND_ARGUMENTS \
+    int order, const void *restrict frames, void *restrict series, const cg_taylor *taylor
+
 /* Taylor coefficients. An entry is a double for one run, or a vector for an ensemble. */
-typedef struct {
+struct cg_taylor {
     ptrdiff_t frame; /* entries per group for the values at a step's start; the slopes lead */
     ptrdiff_t slots; /* series per group; the states lead */
-    /* Fill in one group's frame what depends on the parameters alone. */
-    void (*prepare)(const void *parameters, void *frame);
-    /* Fill in the rest, for all groups. */
-    void (*start)(const void *times, const void *states, void *frames);
-    /* `series` is [order][group][slot]. Given the states' coefficients 1, compute up to `order`. */
-    void (*expand)(int order, const void *frames, void *series);
-} cg_taylor;
+    void (*prepare)(CG_TAYLOR_PREPARE_ARGUMENTS);
+    void (*start)(CG_TAYLOR_START_ARGUMENTS);
+    void (*expand)(CG_TAYLOR_EXPAND_ARGUMENTS);
+    const void *programs; /* the interpreter's */
+};
 
 /* The equations with every switch held. The modes follow the parameters in `p`: each is the sign or
    the floor of its guard. */

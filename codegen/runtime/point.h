@@ -20,14 +20,16 @@ static inline ptrdiff_t cg_point_work(const cg_model *model, const cg_member *me
     return kernel->work + (member->reduction ? kernel->values + cg_reduction_work(model) : 0);
 }
 
-static inline void cg_point(const cg_model *model, const cg_member *member, CG_POINT_ARGUMENTS)
+static inline void cg_point(const cg_model *model, const cg_member *member, double t,
+                            const double *x, const double *p, const double *d, double *out,
+                            double *work)
 {
     const cg_kernel *kernel = member->kernel;
     if (!member->reduction) {
-        kernel->point(t, x, p, d, out, work);
+        kernel->point(t, x, p, d, out, work, kernel);
         return;
     }
-    kernel->point(t, x, p, d, work, work + kernel->values);
+    kernel->point(t, x, p, d, work, work + kernel->values, kernel);
     cg_reduce(model, member->reduction, work, out, work + kernel->values);
 }
 

@@ -85,7 +85,21 @@ class Runs:
 
 
 def run(job: Job, report: Report) -> Runs:
-    return Runs(*native.run(job, report))
+    pace, expands = job.model.pace, job.method <= TAYLOR
+    if pace is None or (job.is_ensemble, expands) in pace.settled:
+        return Runs(*native.run(job, report))
+    with pace.watching(job.members, job.is_ensemble, expands, report) as attend:
+        return Runs(*native.run(job, attend))
+
+
+def run_single(model: Prepared, single: Any, method: str, *arguments: Any) -> Any:
+    """`arguments` are those of `single.run`, with the report last."""
+    pace, expands = model.pace, native.METHODS[method] <= TAYLOR
+    if pace is None or (False, expands) in pace.settled:
+        return single.run(*arguments)
+    pace.count_call()
+    with pace.watching(1, False, expands, arguments[-1]) as attend:
+        return single.run(*arguments[:-1], attend)
 
 
 @dataclass(slots=True)
@@ -126,6 +140,8 @@ def plan(
     Orders that are all 1 are an ordinary problem, unless a grid is asked for or `on_grid` is set.
     """
     method, n = _method(options.method), len(x0)
+    if model.pace:
+        model.pace.count_call()
     orders = None
     if model.may_have_memory(options.order) or method >= PECE:
         orders = inputs.order_rows(model, options.order, p)

@@ -11,6 +11,7 @@ import numpy as np
 from codegen.problem import inputs
 from codegen.problem.prepared import Array, prepare
 from codegen.problem.progress import Progress
+from codegen.shown import ShownAsTable
 from codegen.solvers import jobs
 from codegen.solvers.caputo import run_judged, warn_if_inaccurate
 from codegen.solvers.extension import native
@@ -37,7 +38,7 @@ class Crossings:
 
 
 @dataclass(slots=True, eq=False, repr=False)
-class Solution:
+class Solution(ShownAsTable):
     """For an ensemble, `success` and the fields after it have the batch's shape."""
 
     t: Array
@@ -110,7 +111,9 @@ def solve(
             and isinstance(atol, float)
             and (single := jobs.single_runs(prepared, method, rtol, atol))
         ):
-            y, steps, rejected, methods, outcome = single.run(times, x0, p, progress)
+            y, steps, rejected, methods, outcome = jobs.run_single(
+                prepared, single, method, times, x0, p, progress
+            )
             if outcome is not None:
                 if outcome["status"] != native.DONE:
                     raise failure(prepared, p, outcome, method)

@@ -13,6 +13,7 @@ from codegen.errors import InputError, index_of
 from codegen.problem import inputs
 from codegen.problem.prepared import Array, Prepared, prepare
 from codegen.problem.progress import Progress
+from codegen.shown import ShownAsTable
 from codegen.solvers import jobs
 from codegen.solvers.caputo import warn_if_inaccurate
 from codegen.solvers.chunks import Plan, run_here, run_spread
@@ -21,7 +22,7 @@ from codegen.solvers.jobs import DEFAULT_ATOL, DEFAULT_RTOL, Options
 
 
 @dataclass(slots=True, eq=False, repr=False)
-class Sweep:
+class Sweep(ShownAsTable):
     """Each statistic is (n, *grid), over the time after the transient; NaN where a run failed."""
 
     vary: dict[str, Array]

@@ -10,12 +10,13 @@ from typing import Any
 
 from sympy import Expr, Symbol
 
+from codegen.shown import ShownAsEquations
 from codegen.spec import checks
 from codegen.spec.names import Names
 from codegen.spec.notations import Notations
 
 
-class Model:
+class Model(ShownAsEquations):
     """A system of ordinary or Caputo differential equations. It is checked here and is immutable.
 
     Args:

@@ -3,11 +3,12 @@
 #define MOST_BATCH_DIMS (CG_MOST_DIMS - 2)
 #define MICROSECONDS_WORTH_THE_GIL 50
 
-static int read_vectors(const cg_member *member, PyObject *const *vectors, argument_list *list)
+static int read_vectors(const cg_binding *self, const cg_member *member, PyObject *const *vectors,
+                        argument_list *list)
 {
     static const char *const names[] = {"x", "u", "v", "w"};
     for (int k = 0; k <= member->directions; k++) {
-        PyArrayObject *array = as_state_rows(vectors[k], names[k], k > 0);
+        PyArrayObject *array = as_state_rows(self, vectors[k], names[k], k > 0);
         if (!array || append_argument(list, (argument){array, names[k], 1, 0}) < 0)
             return -1;
     }
@@ -150,7 +151,8 @@ static PyArrayObject *result_array(const cg_batch *batch, const argument_list *l
     return (PyArrayObject *)PyArray_SimpleNew(ndim, shape, type);
 }
 
-static int run_batch(cg_batch *batch, const argument_list *list, PyArrayObject *result)
+static int run_batch(const cg_binding *self, cg_batch *batch, const argument_list *list,
+                     PyArrayObject *result)
 {
     if (PyArray_SIZE(result) == 0)
         return 0;
@@ -163,10 +165,17 @@ static int run_batch(cg_batch *batch, const argument_list *list, PyArrayObject *
         batch->column_stride = leading == 2 ? PyArray_STRIDE(result, 1) : 0;
         for (ptrdiff_t k = 0; k < list->count; k++)
             batch->operands[CG_X + k] = operand_for(&list->items[k], batch->ndim);
-        const int threads = cg_batch_threads(batch);
-        const int is_long = cg_batch_microseconds(batch) > MICROSECONDS_WORTH_THE_GIL;
+        const ptrdiff_t points = PyArray_MultiplyList((npy_intp *)batch->shape, batch->ndim);
+        const int member = (int)(batch->member - self->model->members);
+        if (self->expect && points > 1 && self->expect(self->owner, member, points) < 0) {
+            PyMem_Free(batch->operands);
+            return -1;
+        }
+        const int threads = self->batches->threads(batch);
+        const int is_long = self->batches->microseconds(self->model, batch->member, points) >
+                            MICROSECONDS_WORTH_THE_GIL;
         PyThreadState *saved = is_long ? PyEval_SaveThread() : NULL;
-        status = cg_batch_run(batch, threads);
+        status = self->batches->run(batch, threads);
         if (saved)
             PyEval_RestoreThread(saved);
     }
@@ -176,18 +185,18 @@ static int run_batch(cg_batch *batch, const argument_list *list, PyArrayObject *
     return status;
 }
 
-static CG_NOINLINE PyObject *any_call(const cg_member *member, PyObject *t,
+static CG_NOINLINE PyObject *any_call(const cg_binding *self, const cg_member *member, PyObject *t,
                                       PyObject *const *vectors, PyObject *p, PyObject *out)
 {
-    double *shared = copy_of_defaults();
+    double *shared = copy_of_defaults(self);
     argument_list list = {0};
-    cg_batch batch = {.model = &cg_this_model, .member = member, .shared = shared};
+    cg_batch batch = {.model = self->model, .member = member, .shared = shared};
     PyArrayObject *result = NULL;
-    if (shared && read_vectors(member, vectors, &list) == 0 &&
-        take_value(&(parameter_sink){shared, &list}, cg_this_model.parameters, "t", t) == 0 &&
-        read_parameters(p, shared, &list) == 0 && broadcast(&list, &batch) == 0)
+    if (shared && read_vectors(self, member, vectors, &list) == 0 &&
+        take_value(&(parameter_sink){shared, &list}, self->model->parameters, "t", t) == 0 &&
+        read_parameters(self, p, shared, &list) == 0 && broadcast(&list, &batch) == 0)
         result = result_array(&batch, &list, out);
-    if (result && run_batch(&batch, &list, result) < 0)
+    if (result && run_batch(self, &batch, &list, result) < 0)
         Py_CLEAR(result);
     if (result && out != Py_None && (PyObject *)result != out) {
         const int status = PyArray_CopyInto((PyArrayObject *)out, result);

@@ -1,5 +1,4 @@
 /* Python values as arrays of numbers, and the errors for those that are not. */
-#include "../batch.h"
 
 #define ANY_TYPE (-1)
 

@@ -1,25 +1,18 @@
 /* The arguments of `memory`. */
-#include "../memory_sums.h"
 
-/* Each state's order in the spec: a parameter's index, or -1 and a number. */
-static struct {
-    Py_ssize_t parameter;
-    double value;
-} *spec_orders;
-
-static int learn_orders(PyObject *record)
+static int learn_orders(cg_binding *self, PyObject *record)
 {
     PyObject *nodes = PyDict_GetItemString(record, "nodes");
     PyObject *orders = PyDict_GetItemString(record, "orders");
-    if (!(spec_orders = PyMem_Calloc((size_t)cg_this_model.states, sizeof *spec_orders))) {
+    if (!(self->orders = PyMem_Calloc((size_t)self->model->states, sizeof *self->orders))) {
         PyErr_NoMemory();
         return -1;
     }
-    for (ptrdiff_t i = 0; i < cg_this_model.states; i++) {
+    for (ptrdiff_t i = 0; i < self->model->states; i++) {
         PyObject *node = PyList_GET_ITEM(nodes, PyLong_AsSsize_t(PyList_GET_ITEM(orders, i)));
         PyObject *content = PyList_GET_ITEM(node, 1);
-        spec_orders[i].parameter = PyFloat_Check(content) ? -1 : PyLong_AsSsize_t(content);
-        spec_orders[i].value = PyFloat_AsDouble(content);
+        self->orders[i].parameter = PyFloat_Check(content) ? -1 : PyLong_AsSsize_t(content);
+        self->orders[i].value = PyFloat_AsDouble(content);
     }
     return 0;
 }
@@ -30,13 +23,13 @@ static int take_order(void *orders, Py_ssize_t state, const char *name, PyObject
 }
 
 /* `order` is one number, one per state, or a mapping in which a state left out has order 1. */
-static int read_given_orders(PyObject *order, double *orders)
+static int read_given_orders(const cg_binding *self, PyObject *order, double *orders)
 {
-    const npy_intp n = cg_this_model.states;
+    const npy_intp n = self->model->states;
     if (is_mapping(order)) {
         for (npy_intp i = 0; i < n; i++)
             orders[i] = 1;
-        return visit_entries(order, &state_names, orders, take_order);
+        return visit_entries(self, order, &self->states, orders, take_order);
     }
     PyArrayObject *array = as_numbers(order, "order", 0);
     if (!array)
@@ -62,27 +55,27 @@ static int out_of_range(const char *requirement, double value)
     return -1;
 }
 
-static int read_orders(PyObject *p, PyObject *order, double *orders)
+static int read_orders(const cg_binding *self, PyObject *p, PyObject *order, double *orders)
 {
-    double *values = copy_of_defaults();
-    int status = values ? read_parameters(p, values, NULL) : -1;
-    for (ptrdiff_t i = 0; status == 0 && i < cg_this_model.states; i++)
-        orders[i] =
-            spec_orders[i].parameter < 0 ? spec_orders[i].value : values[spec_orders[i].parameter];
+    double *values = copy_of_defaults(self);
+    int status = values ? read_parameters(self, p, values, NULL) : -1;
+    for (ptrdiff_t i = 0; status == 0 && i < self->model->states; i++)
+        orders[i] = self->orders[i].parameter < 0 ? self->orders[i].value
+                                                  : values[self->orders[i].parameter];
     PyMem_Free(values);
     if (status == 0 && order != Py_None)
-        status = read_given_orders(order, orders);
-    for (ptrdiff_t i = 0; status == 0 && i < cg_this_model.states; i++)
+        status = read_given_orders(self, order, orders);
+    for (ptrdiff_t i = 0; status == 0 && i < self->model->states; i++)
         if (!(orders[i] > 0 && orders[i] < 2))
             status = out_of_range("a Caputo order must lie in (0, 2)", orders[i]);
     return status;
 }
 
 /* The history with contiguous rows. */
-static PyArrayObject *read_history(PyObject *given)
+static PyArrayObject *read_history(const cg_binding *self, PyObject *given)
 {
-    const npy_intp n = cg_this_model.states;
-    PyArrayObject *history = as_state_rows(given, "history", 0);
+    const npy_intp n = self->model->states;
+    PyArrayObject *history = as_state_rows(self, given, "history", 0);
     if (history)
         Py_SETREF(history, cast(history, NPY_DOUBLE));
     if (!history)
@@ -98,9 +91,10 @@ static PyArrayObject *read_history(PyObject *given)
     return history;
 }
 
-PyObject *cg_memory_terms(PyObject *given, PyObject *h, PyObject *p, PyObject *order)
+PyObject *cg_memory_terms(cg_binding *self, PyObject *given, PyObject *h, PyObject *p,
+                          PyObject *order)
 {
-    npy_intp n = cg_this_model.states;
+    npy_intp n = self->model->states;
     double step;
     if (read_number(h, "h", &step) < 0)
         return NULL;
@@ -111,15 +105,16 @@ PyObject *cg_memory_terms(PyObject *given, PyObject *h, PyObject *p, PyObject *o
     double *orders = PyMem_Malloc((size_t)n * sizeof(double));
     if (!orders)
         return PyErr_NoMemory();
-    PyArrayObject *history = read_orders(p, order, orders) == 0 ? read_history(given) : NULL;
+    PyArrayObject *history =
+        read_orders(self, p, order, orders) == 0 ? read_history(self, given) : NULL;
     PyObject *predictor = history ? PyArray_SimpleNew(1, &n, NPY_DOUBLE) : NULL;
     PyObject *corrector = predictor ? PyArray_SimpleNew(1, &n, NPY_DOUBLE) : NULL;
     PyObject *result = NULL;
     if (corrector) {
-        const int status = cg_memory_sums(n, PyArray_DIM(history, 1), PyArray_DATA(history),
-                                          PyArray_STRIDE(history, 0) / (npy_intp)sizeof(double),
-                                          orders, step, PyArray_DATA((PyArrayObject *)predictor),
-                                          PyArray_DATA((PyArrayObject *)corrector));
+        const int status = self->memory_sums(
+            &self->weights, n, PyArray_DIM(history, 1), PyArray_DATA(history),
+            PyArray_STRIDE(history, 0) / (npy_intp)sizeof(double), orders, step,
+            PyArray_DATA((PyArrayObject *)predictor), PyArray_DATA((PyArrayObject *)corrector));
         result = status < 0 ? PyErr_NoMemory() : PyTuple_Pack(2, predictor, corrector);
     }
     Py_XDECREF(history);

@@ -1,11 +1,14 @@
 /* The forms that `p` takes: None, a scenario's name, a mapping of overrides, or an array. */
 
-static PyArrayObject *defaults;
-
-static int learn_defaults(PyObject *record)
+CG_INLINE PyArrayObject *defaults_of(const cg_binding *self)
 {
-    defaults = as_doubles(PyDict_GetItemString(record, "defaults"), "defaults");
-    return defaults ? 0 : -1;
+    return (PyArrayObject *)self->defaults;
+}
+
+static int learn_defaults(cg_binding *self, PyObject *record)
+{
+    self->defaults = (PyObject *)as_doubles(PyDict_GetItemString(record, "defaults"), "defaults");
+    return self->defaults ? 0 : -1;
 }
 
 /* An argument that has a batch: its array, and where its rows belong. */
@@ -59,15 +62,17 @@ static int take_value(void *context, Py_ssize_t row, const char *name, PyObject 
 }
 
 /* Write `p` over the values in `shared`. */
-static int read_parameters(PyObject *p, double *shared, argument_list *batched)
+static int read_parameters(const cg_binding *self, PyObject *p, double *shared,
+                           argument_list *batched)
 {
-    const npy_intp m = cg_this_model.parameters;
+    const npy_intp m = self->model->parameters;
     if (p == Py_None)
         return 0;
-    if (PyUnicode_Check(p) && !(p = look_up(&scenarios, p)))
+    if (PyUnicode_Check(p) && !(p = look_up(self, &self->scenarios, p)))
         return -1;
     if (is_mapping(p))
-        return visit_entries(p, &parameter_names, &(parameter_sink){shared, batched}, take_value);
+        return visit_entries(self, p, &self->parameters, &(parameter_sink){shared, batched},
+                             take_value);
     PyArrayObject *array = as_numbers(p, "p", 0);
     if (!array)
         return -1;
@@ -83,11 +88,11 @@ static int read_parameters(PyObject *p, double *shared, argument_list *batched)
 }
 
 /* The defaults with room for time after them, to be released with PyMem_Free. */
-static double *copy_of_defaults(void)
+static double *copy_of_defaults(const cg_binding *self)
 {
-    const size_t m = (size_t)cg_this_model.parameters;
+    const size_t m = (size_t)self->model->parameters;
     double *shared = PyMem_Malloc((m + 1) * sizeof(double));
     if (!shared)
         return (double *)PyErr_NoMemory();
-    return memcpy(shared, PyArray_DATA(defaults), m * sizeof(double));
+    return memcpy(shared, PyArray_DATA(defaults_of(self)), m * sizeof(double));
 }

@@ -55,14 +55,14 @@ CG_INLINE int is_plain_out(const cg_member *member, PyObject *out)
 /* Making and freeing an array costs more than all the rest of a call. So, as CPython does with
    the tuples of `zip`, a result is used again once nothing else refers to it. Two are kept, since
    `y = f(y)` holds the last one during the call. */
-CG_INLINE PyObject *new_result(const cg_member *member)
+CG_INLINE PyObject *new_result(cg_binding *self, const cg_member *member)
 {
-    static PyObject *recent[CG_MEMBERS][2];
-    PyObject **kept = recent[member - cg_this_model.members];
+    PyObject **kept = self->recent[member - self->model->members];
     for (int k = 0; k < 2; k++)
         if (kept[k] && Py_REFCNT(kept[k]) == 1 && is_plain_out(member, kept[k])) {
             const PyArrayObject_fields *array = (PyArrayObject_fields *)kept[k];
-            if (!array->weakreflist && !array->base && array->descr == PyArray_DESCR(defaults))
+            if (!array->weakreflist && !array->base &&
+                array->descr == PyArray_DESCR(defaults_of(self)))
                 return Py_NewRef(kept[k]);
         }
     PyObject *result = PyArray_SimpleNew(member->ndim, (npy_intp *)member->shape, NPY_DOUBLE);
@@ -81,15 +81,16 @@ CG_INLINE int apart(const double *a, ptrdiff_t a_length, const double *b, ptrdif
 }
 
 /* `buffer` has room for the kernel's scratch, and then for its values unless they can go to `to`. */
-CG_INLINE void evaluate_into(const cg_member *member, double t, const double *x, const double *p,
-                             const double *d, double *to, double *buffer)
+CG_INLINE void evaluate_into(const cg_binding *self, const cg_member *member, double t,
+                             const double *x, const double *p, const double *d, double *to,
+                             double *buffer)
 {
     const cg_kernel *kernel = member->kernel;
     const ptrdiff_t count = kernel->values;
-    const int direct = !member->slots && apart(to, count, x, cg_this_model.states) &&
-                       apart(to, count, p, cg_this_model.parameters);
+    const int direct = !member->slots && apart(to, count, x, self->model->states) &&
+                       apart(to, count, p, self->model->parameters);
     double *values = direct ? to : buffer + kernel->work;
-    kernel->point(t, x, p, d, values, buffer);
+    kernel->point(t, x, p, d, values, buffer, kernel);
     if (member->slots) {
         memset(to, 0, (size_t)(member->shape[0] * member->shape[1]) * sizeof(double));
         for (ptrdiff_t k = 0; k < count; k++)
@@ -100,10 +101,11 @@ CG_INLINE void evaluate_into(const cg_member *member, double t, const double *x,
 }
 
 /* Returns whether the call was handled; `*result` is then its result, or NULL on failure. */
-CG_INLINE int try_point_call(const cg_member *member, PyObject *t_given, PyObject *const *vectors,
-                             PyObject *p_given, PyObject *out, PyObject **result)
+CG_INLINE int try_point_call(cg_binding *self, const cg_member *member, PyObject *t_given,
+                             PyObject *const *vectors, PyObject *p_given, PyObject *out,
+                             PyObject **result)
 {
-    const ptrdiff_t n = cg_this_model.states, m = cg_this_model.parameters;
+    const ptrdiff_t n = self->model->states, m = self->model->parameters;
     const ptrdiff_t inputs = (1 + member->directions) * n;
     /* A second block the size of the result would make malloc return its pages after every call. */
     const ptrdiff_t staged = member->slots || out != Py_None ? member->kernel->values : 0;
@@ -115,8 +117,8 @@ CG_INLINE int try_point_call(const cg_member *member, PyObject *t_given, PyObjec
         return 0;
 
     const double *x = plain_vector(vectors[0], n, buffer);
-    const double *p =
-        p_given == Py_None ? PyArray_DATA(defaults) : plain_vector(p_given, m, buffer + inputs);
+    const double *p = p_given == Py_None ? PyArray_DATA(defaults_of(self))
+                                         : plain_vector(p_given, m, buffer + inputs);
     int handled = x && p;
     for (int k = 1; handled && k <= member->directions; k++) {
         const double *direction = plain_vector(vectors[k], n, buffer + k * n);
@@ -124,9 +126,9 @@ CG_INLINE int try_point_call(const cg_member *member, PyObject *t_given, PyObjec
         for (ptrdiff_t i = 0; handled && i < n; i++)
             buffer[k * n + i] = direction[i];
     }
-    if (handled && (*result = out != Py_None ? Py_NewRef(out) : new_result(member))) {
+    if (handled && (*result = out != Py_None ? Py_NewRef(out) : new_result(self, member))) {
         double *to = PyArray_DATA((PyArrayObject *)*result);
-        evaluate_into(member, t, x, p, buffer + n, to, buffer + inputs + m);
+        evaluate_into(self, member, t, x, p, buffer + n, to, buffer + inputs + m);
     }
     if (buffer != stack)
         PyMem_Free(buffer);

@@ -177,7 +177,7 @@ CG_INLINE int cg_reject(cg_run *run, double h)
 CG_INLINE void cg_evaluate(const cg_run *run, const cg_kernel *kernel, double t, const double *x,
                            double *out)
 {
-    kernel->point(run->origin + t, x, run->p, NULL, out, run->worker->work);
+    kernel->point(run->origin + t, x, run->p, NULL, out, run->worker->work, kernel);
 }
 
 CG_INLINE double *cg_output(const cg_run *run, ptrdiff_t state)

@@ -351,7 +351,7 @@ CG_INLINE void start_at_ends(stepper *s)
 {
     for (int g = 0; g < GROUPS; g++)
         s->times[g] = s->groups[g].end;
-    s->kernel->start(s->times, s->groups[0].x, s->groups[0].frame);
+    s->kernel->start(s->times, s->groups[0].x, s->groups[0].frame, s->kernel);
 }
 
 CG_INLINE void step_lanes(stepper *s, ptrdiff_t n)
@@ -361,7 +361,7 @@ CG_INLINE void step_lanes(stepper *s, ptrdiff_t n)
         if (s->restart) {
             for (group *lanes = s->groups; lanes < s->groups + GROUPS; lanes++) {
                 if (lanes->changed)
-                    s->kernel->prepare(lanes->p, lanes->frame);
+                    s->kernel->prepare(lanes->p, lanes->frame, s->kernel);
                 lanes->changed = 0;
             }
             start_at_ends(s);
@@ -375,7 +375,7 @@ CG_INLINE void step_lanes(stepper *s, ptrdiff_t n)
                 lanes->series[s->row + i] = lanes->frame[i];
             }
         }
-        s->kernel->expand(s->order, s->groups[0].frame, s->groups[0].series);
+        s->kernel->expand(s->order, s->groups[0].frame, s->groups[0].series, s->kernel);
         for (int g = 0; g < GROUPS; g++)
             choose_step(s, &s->groups[g], n);
         for (int g = 0; g < GROUPS; g++)

@@ -75,7 +75,7 @@ static double guard_rate(const cg_run *run, const double *p, ptrdiff_t k, double
         for (ptrdiff_t i = 0; i < worker->n; i++)
             x[i] = run->x[i] + shift * dx[i];
         guards->point(run->origin + run->t + shift * dt, x, p, NULL, values + side * guards->values,
-                      worker->work);
+                      worker->work, guards);
     }
     return (values[guards->values + k] - values[k]) / (2 * small);
 }
