@@ -4,7 +4,17 @@ import argparse
 import os
 from importlib import import_module
 
-SUITES = ("kernels", "ordinary", "fractional", "analysis", "reproduction", "building", "large")
+SUITES = (
+    "first",
+    "kernels",
+    "widths",
+    "ordinary",
+    "fractional",
+    "analysis",
+    "reproduction",
+    "building",
+    "large",
+)
 
 # Before NumPy loads: every peer gets one thread, as we do unless a row says otherwise.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):

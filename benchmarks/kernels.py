@@ -102,7 +102,7 @@ def _batch(case: _Case, table: Table) -> None:
         targets: dict[str, float] = {"lambdify": 8}
         if member in ("rhs", "jacobian"):
             peers["NumPy"] = (case.by_hand(member), 0.0, *vectors, case.floats)
-            targets = {"NumPy": 10 if member == "rhs" else 8, "numba": 1}
+            targets = {"NumPy": 10, "numba": 1.1} if member == "rhs" else {"NumPy": 8, "numba": 1}
         case.report(table, member, case.contest(member, vectors, peers), targets)
         if member == "jacobian":
             result = case.compiled.jacobian(0.0, *vectors)

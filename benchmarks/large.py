@@ -14,6 +14,7 @@ import sympy
 
 import codegen
 from benchmarks.harness import ROOT, Table, best_times, call, duration, require_agreement
+from codegen.builder.hosting.kernels import POINTS_BEFORE_COMPILING
 
 # A process of its own for each size, so that its peak memory can be read. A shell starts it,
 # because a direct child would inherit our peak.
@@ -34,18 +35,26 @@ def measure(n: int) -> None:
     def peak(who: int) -> int:
         return resource.getrusage(who).ru_maxrss
 
-    for stage in ("builder.compiling", "graph.from_sympy"):
+    for stage in ("builder.compiled", "builder.compiling", "emit.render", "graph.from_sympy"):
         import_module(f"codegen.{stage}")
     import_module("setuptools")
     before = peak(resource.RUSAGE_SELF)
     model, start = lorenz96(n), time.perf_counter()
-    m = codegen.build(model)
-    built, x = time.perf_counter() - start, np.random.default_rng(0).normal(size=n)
+    m, x = codegen.build(model), np.random.default_rng(0).normal(size=n)
+    m.rhs(0, x), m.sparse_jacobian(0, x)
+    first = time.perf_counter() - start
+    for _ in range(POINTS_BEFORE_COMPILING + 1):
+        m.rhs(0, x), m.sparse_jacobian(0, x)
+    built = time.perf_counter() - start
     require_agreement(m.rhs(0, x), (np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + 8, "rhs")
     times = best_times({name: call(getattr(m, name), 0.0, x) for name in _MEMBERS}, rounds=200)
     memory = {"memory that Python gains": peak(resource.RUSAGE_SELF) - before}
     memory["peak of a compiler"] = peak(resource.RUSAGE_CHILDREN)
-    print(json.dumps([{"cold build": built, **times}, memory]))
+    print(
+        json.dumps(
+            [{"first rhs and Jacobian": first, "until both are compiled": built, **times}, memory]
+        )
+    )
 
 
 def run(names: list[str]) -> Iterator[Table]:
@@ -64,6 +73,6 @@ def run(names: list[str]) -> Iterator[Table]:
         if n == 1000:
             model, start = lorenz96(n), time.perf_counter()
             sympy.Matrix(list(model.equations.values())).jacobian(list(model.equations))
-            ratio = (time.perf_counter() - start) / found["cold build"]
-            table.ratio("build vs sympy's Matrix.jacobian", column, ratio, 2)
+            ratio = (time.perf_counter() - start) / found["first rhs and Jacobian"]
+            table.ratio("first Jacobian vs sympy's Matrix.jacobian", column, ratio, 2)
     yield table
