@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from typing import Any
 
 # Bits of `Node.depends`: the kinds of input below a node.
 PARAMETER, TIME, STATE, DIRECTION = 1, 2, 4, 8
@@ -104,8 +105,13 @@ class Graph:
         return self._intern(kind, index=index)
 
     def apply(self, op: str, *operands: Node | float) -> Node:
-        args = tuple(arg if isinstance(arg, Node) else self.const(arg) for arg in operands)
-        constant = op in _FOLDS and all(arg.op == "const" for arg in args)
+        args: Any = operands  # this is the hottest function of all, so it avoids generators
+        constant = op in _FOLDS
+        for arg in operands:
+            if not isinstance(arg, Node):
+                args = tuple([a if isinstance(a, Node) else self.const(a) for a in operands])
+            elif arg.op != "const":
+                constant = False
         if constant and not (op == "div" and args[1] is self.zero):
             folded = _FOLDS[op](*(arg.value for arg in args))
             if op in COMPARISONS:
@@ -201,6 +207,8 @@ def _is_negated(node: Node) -> bool:
 
 def _mul(a: Node, b: Node) -> Node | None:
     for factor, other in ((a, b), (b, a)):
+        if factor.op != "const" and factor.op != "neg":
+            continue
         if factor.equals(0):
             return factor
         if factor.equals(1):
