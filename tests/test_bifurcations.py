@@ -186,13 +186,52 @@ def test_the_continuation_core_follows_any_curve():
     assert np.hypot(*np.diff(u, axis=0).T).sum() == pytest.approx(9.688448, rel=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_unequal_orders_against_the_characteristic_equation(seed):
+    """For x' = p x + y, y' = -c x it is s**(a + b) - p s**b + c = 0. On the axis that gives p."""
+    random = np.random.default_rng(seed)
+    (first, second), c = random.uniform(0.3, 0.95, 2), random.uniform(0.5, 3)
+    unit, turn = 10 ** random.uniform(-9, 9), np.exp(0.5j * np.pi * np.array([first, -second]))
+    omega = (-c * turn[1].imag / turn[0].imag) ** (1 / (first + second))
+    terms = np.array([omega**first, c * omega**-second]) * turn
+    model = Model(
+        {x: p * x + y / unit - x**3, y: -c * unit * x}, {p: 0}, order={x: first, y: second}
+    )
+    diagram = codegen.bifurcations(model, "p", (-1, 4))
+    (point,), (branch,) = diagram.points, diagram.branches
+    assert (point.kind, point.l1) == ("hopf", None)
+    assert [point.value, point.omega] == pytest.approx([terms.sum().real, omega], rel=1e-8)
+    assert point.transversality == pytest.approx(-(1 / (terms @ [first, -second])).imag, rel=1e-6)
+    assert (branch.stable == (branch.values < point.value)).all()
+
+
+def test_one_of_unequal_orders_is_varied():
+    model = Model({x: x / 2 + y, y: -2 * x}, {p: 0.5}, order={x: p, y: 0.9})
+    (point,) = codegen.bifurcations(model, "p", (0.1, 1.5)).points
+    s = 1j * point.omega
+    assert abs(s ** (point.value + 0.9) - s**0.9 / 2 + 2) < 1e-9
+    slope = -np.log(s) * s**point.value / ((point.value + 0.9) * s**point.value - 0.45)
+    assert point.transversality == pytest.approx(-slope.imag, rel=1e-6)
+
+
+def test_unequal_orders_agree_with_equilibria_along_every_branch():
+    m, orders = compiled("food_chain"), [1, 0.98, 0.99]
+    diagram, ordinary = (codegen.bifurcations(m, "k", (0.5, 12), order=o) for o in (orders, 1))
+    steady = [[q.value for q in d.points if q.omega is None] for d in (diagram, ordinary)]
+    assert steady[0] == pytest.approx(steady[1], rel=1e-8) and steady[0]
+    for branch in diagram.branches:
+        for i in range(1, len(branch.values), 9):
+            found = codegen.equilibria(m, {"k": branch.values[i]}, order=orders)
+            nearest = min(found, key=lambda e: abs(e.state - branch.states[:, i]).max())
+            assert nearest.stable == branch.stable[i] or nearest.kind == "non-hyperbolic"
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"parameter": "hh"}, "did you mean 'h'"),
         ({"span": (1, 0)}, "finite and rising"),
         ({"parameter": "alpha", "span": (0.5, 2.5)}, r"in \(0, 2\)"),
-        ({"order": [0.5, 1, 1]}, "unequal orders"),
         ({"span": (0.1, 0.2), "start": [5, 0, 0]}, "outside the range"),
         (
             {"model": Model({x: p + x**2 + 1}, {p: 0}), "parameter": "p", "start": [1]},

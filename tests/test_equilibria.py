@@ -12,7 +12,7 @@ import sympy as sp
 import codegen
 from codegen import Model, equilibria
 from codegen.analysis.intervals.program import Program
-from codegen.analysis.stability import unstable_roots
+from codegen.analysis.unequal_orders import zeros_of
 from codegen.cli.main import main
 from codegen.errors import AccuracyWarning
 from codegen.graph.from_sympy import to_system
@@ -184,7 +184,8 @@ def test_the_count_of_unstable_roots_against_a_polynomial():
             (sp.diag(*(w**k for k in tenths)) - sp.Matrix(matrix)).det(method="laplace")
         )
         roots = np.roots(np.array(polynomial.all_coeffs(), float))
-        assert unstable_roots(matrix, tenths / 10) == (abs(np.angle(roots)) < math.pi / 20).sum()
+        found = zeros_of(matrix[None], tenths[None] / 10)
+        assert found.unstable[0] == (abs(np.angle(roots)) < math.pi / 20).sum()
 
 
 @pytest.mark.parametrize("seed", range(12))

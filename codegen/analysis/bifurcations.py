@@ -97,8 +97,8 @@ def bifurcations(
         start = inputs.unbatched(inputs.state_rows(prepared, start), "start")
         x0 = np.nan_to_num(start) if x0 is None and prepared.system.initial is None else x0
     problem = steady_problem(prepared, list(samples.T[1:-1]), orders[:, 1], bounds, x0, row)
-    is_fixed = (orders == orders[0, 0]).all()
-    family = Family(problem, values, row, (low, high), float(orders[0, 0]) if is_fixed else None)
+    fixed = np.where((orders == orders[:, :1]).all(axis=1), orders[:, 0], np.nan)
+    family = Family(problem, values, row, (low, high), fixed)
 
     with np.errstate(all="ignore"):
         tracer = Tracer(family)
@@ -126,13 +126,7 @@ def bifurcations(
 
 def _orders(model: Prepared, order: Any, samples: Array) -> Array:
     orders = inputs.order_rows(model, order, samples)
-    orders = np.broadcast_to(orders.reshape(len(orders), -1), (len(orders), samples.shape[1]))
-    if (orders != orders[0]).any():
-        raise InputError(
-            "the states have unequal orders, for which the Hopf condition on single eigenvalues "
-            "does not hold; pass one order=, or use equilibria, which has the right criterion"
-        )
-    return orders
+    return np.broadcast_to(orders.reshape(len(orders), -1), (len(orders), samples.shape[1]))
 
 
 def _trace_from(tracer: Tracer, family: Family, start: Array) -> None:

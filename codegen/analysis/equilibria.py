@@ -11,7 +11,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from codegen.analysis import stability
+from codegen.analysis import stability, unequal_orders
 from codegen.analysis.roots.search import Root, find_roots
 from codegen.analysis.stability import EPSILON
 from codegen.analysis.steady.problem import Steady, finite_parameters, state_text, steady_problem
@@ -182,10 +182,9 @@ def _classified(
                 unstable = sum(m > 0 for m in margins[k]) if all(margins[k]) else None
                 critical = critical_orders[k]
             else:
-                # Shifting the totals' own zero eigenvalues to the left changes no other root.
-                totals, matrix = problem.totals, whole[0, k].copy()
-                matrix[totals.pivots] -= abs(spectra[0, k]).max(initial=1e-300) * totals.weights
-                unstable = stability.unstable_roots(matrix, orders)
+                matrix = unequal_orders.without_totals(whole[:1, k], problem.totals, spectra[:1, k])
+                count = unequal_orders.zeros_of(matrix, orders[None]).unstable.item()
+                unstable = None if count == unequal_orders.UNKNOWN else count
             kind = _kind(unstable, size, is_spiral[k])
         yield Equilibrium(
             problem.reported(root.state),

@@ -1,4 +1,4 @@
-"""Linear stability, for ordinary equations and for Caputo ones of equal or unequal orders."""
+"""Linear stability, for ordinary equations and for Caputo ones of one order."""
 
 from __future__ import annotations
 
@@ -39,41 +39,3 @@ def margins(eigenvalues: Array, order: Array | float) -> Array:
 def critical_order(eigenvalues: Array) -> Array:
     """The order below which all lie outside the wedge."""
     return np.asarray(abs(np.angle(eigenvalues)).min(axis=-1, initial=math.pi) * (2 / math.pi))
-
-
-def unstable_roots(matrix: Array, orders: Array) -> int | None:
-    """The number of zeros of det(diag(s**orders) - J) with Re s > 0, which is the criterion for
-    unequal orders. None if one lies on the imaginary axis, as far as can be told.
-
-    The argument principle counts them from the determinant's phase along s = i exp(level). Each
-    step is so short that the phase cannot turn unseen.
-    """
-    from scipy.linalg import matrix_balance
-
-    n, turn = len(orders), np.exp(0.5j * math.pi * orders)
-    matrix = matrix_balance(matrix, permute=False)[0]  # takes out the states' units
-    singular_values = np.linalg.svd(matrix, compute_uv=False)
-    if not singular_values[-1] > 0:
-        return None
-    level = (math.log(0.1 * singular_values[-1] / n) / orders).min()
-    last = (math.log(10 * n * singular_values[0]) / orders).max()
-    phase, before = 0.0, np.linalg.slogdet(-matrix)[0]
-    for _ in range(200_000):
-        # Each row is divided by its power of s once that is large, which keeps the phase.
-        powers = np.exp(np.minimum(orders * level, 0))
-        shifted = np.diag(powers * turn) - matrix * np.exp(-np.maximum(orders * level, 0))[:, None]
-        now = np.linalg.slogdet(shifted)[0]
-        if now == 0:
-            return None
-        phase, before = phase + float(np.angle(now / before)), now
-        if level >= last:
-            return round((float(orders.sum()) * math.pi / 2 - phase) / math.pi)
-        # A real factor on a row changes no phase, so a row led by its power counts by the rest.
-        pull = np.linalg.inv(shifted) * (powers * turn)
-        is_large = abs(np.diag(pull) - 1) < abs(np.diag(pull))
-        sensitivity = abs(np.linalg.eigvals(abs(pull - np.diag(is_large)))).max()
-        step = math.log1p(min(0.5 / (n * sensitivity + 1e-300), 1)) / orders.max()
-        if step < 1e-11:
-            return None
-        level += step
-    return None

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from codegen.analysis import stability
+from codegen.analysis import stability, unequal_orders
 from codegen.analysis.intervals.program import Machine
 from codegen.analysis.roots.checking import equations_tape
 from codegen.analysis.steady.problem import Steady
@@ -30,26 +30,46 @@ class Family:
     p: Array
     row: int  # of the parameter
     span: tuple[float, float]
-    order: float | None  # None where the parameter is the order
+    orders: Array  # of the states; NaN where the parameter is the order
 
     def parameters(self, value: float | Array) -> Array:
         p = np.empty((len(self.p), *np.shape(value)))
         p.T[:], p[self.row] = self.p, value
         return p
 
-    def order_at(self, value: float | Array) -> float | Array:
-        return value if self.order is None else self.order
+    @cached_property
+    def has_one_order(self) -> bool:
+        return len(np.unique(self.orders)) == 1
+
+    def orders_at(self, values: Array) -> Array:
+        """A row for each value."""
+        return np.where(np.isnan(self.orders), values[:, None], self.orders)
+
+    def jacobians(self, z: Array) -> Array:
+        matrices = self.problem.model.compiled.jacobian(0.0, z.T[:-1], self.parameters(z[:, -1]))
+        return np.asarray(matrices.transpose(2, 0, 1))
 
     def spectra(self, z: Array) -> Array:
         """The eigenvalues at each row of `z`."""
-        matrices = self.problem.model.compiled.jacobian(0.0, z.T[:-1], self.parameters(z[:, -1]))
-        return stability.eigenvalues_of(self.problem.totals.restricted(matrices.transpose(2, 0, 1)))
+        return stability.eigenvalues_of(self.problem.totals.restricted(self.jacobians(z)))
 
     def margins(self, z: Array) -> tuple[Array, Array]:
         """At each row of `z`: the margins, ascending, and the size below which they are 0."""
         spectra = self.spectra(z)
-        margins = np.sort(stability.margins(spectra, self.order_at(z[:, -1:])))
-        return margins, _NEUTRAL * abs(spectra).max(axis=1, initial=0, keepdims=True)
+        floor = _NEUTRAL * abs(spectra).max(axis=1, initial=0, keepdims=True)
+        if not self.has_one_order:
+            return self._margins_of_zeros(z, spectra), floor
+        order = z[:, -1:] if np.isnan(self.orders[0]) else self.orders.item(0)
+        return np.sort(stability.margins(spectra, order)), floor
+
+    def _margins_of_zeros(self, z: Array, spectra: Array) -> Array:
+        """As many are positive as zeros are unstable. They share one size, which vanishes wherever
+        that count changes: at an eigenvalue 0, or a zero on the axis."""
+        matrices = unequal_orders.without_totals(self.jacobians(z), self.problem.totals, spectra)
+        zeros = unequal_orders.zeros_of(matrices, self.orders_at(z[:, -1]))
+        size = zeros.clearance * abs(spectra).min(axis=1)
+        is_unstable = np.arange(2 * len(self.orders), 0, -1) <= zeros.unstable[:, None]
+        return np.asarray(np.where(is_unstable, size[:, None], -size[:, None]))
 
     def unit_near_zero(self, known: Array) -> float:
         """A change of the parameter that counts as large where it is 0.

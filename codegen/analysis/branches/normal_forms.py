@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eig
 
-from codegen.analysis import stability
+from codegen.analysis import stability, unequal_orders
 from codegen.analysis.branches.family import Family
 from codegen.analysis.steady.problem import state_text
 from codegen.problem.prepared import Array
@@ -78,7 +78,9 @@ class _Derivatives:
 
 def at_hopf(family: Family, z: Array, scale: Array) -> Bifurcation:
     d, value = _Derivatives(family, z, scale), float(z[-1])
-    order = float(family.order_at(value))
+    if not family.has_one_order:
+        return _at_hopf_of_unequal_orders(family, z, d)
+    order = family.orders_at(z[-1:]).item(0)
     eigenvalues, left, right = eig(d.jacobian, left=True)
     distances = np.where(eigenvalues.imag > 0, abs(stability.margins(eigenvalues, order)), np.inf)
     k = int(distances.argmin())
@@ -90,8 +92,8 @@ def at_hopf(family: Family, z: Array, scale: Array) -> Bifurcation:
 
     drift = -np.linalg.solve(d.jacobian, d.by_parameter)
     speed = p @ (d.mixed(q) + d.form(q, drift))
-    if family.order != 1:  # the rate at which the eigenvalue's angle enters the wedge
-        rate = math.pi / 2 * (family.order is None) - (speed / critical).imag
+    if family.orders[0] != 1:  # the rate at which the eigenvalue's angle enters the wedge
+        rate = math.pi / 2 * math.isnan(family.orders[0]) - (speed / critical).imag
         return Bifurcation("hopf", value, z[:-1], np.sort(eigenvalues), None, omega, float(rate))
     mean_shift = np.linalg.solve(d.jacobian, d.form(q, q.conj()))
     harmonic = np.linalg.solve(2j * omega * np.eye(len(q)) - d.jacobian, d.form(q, q))
@@ -100,6 +102,32 @@ def at_hopf(family: Family, z: Array, scale: Array) -> Bifurcation:
     return Bifurcation(
         "hopf", value, z[:-1], np.sort(eigenvalues), None, omega, float(speed.real), l1
     )
+
+
+def _at_hopf_of_unequal_orders(family: Family, z: Array, d: _Derivatives) -> Bifurcation:
+    """A zero s = i omega of det(diag(s**orders) - J), and the rate of pi/2 - arg(s)."""
+    value, orders = float(z[-1]), family.orders_at(z[-1:])
+    eigenvalues, compiled = stability.eigenvalues_of(d.jacobian), family.problem.model.compiled
+    degenerate = Bifurcation("degenerate", value, z[:-1], eigenvalues)
+    matrix = unequal_orders.without_totals(
+        family.jacobians(z[None]), family.problem.totals, eigenvalues[None]
+    )
+    zero = unequal_orders.zeros_of(matrix, orders).nearest[0]
+    if np.isnan(zero):
+        return degenerate
+    powers, (balanced, units) = np.exp(orders[0] * zero), unequal_orders.balanced(matrix[0])
+    sizes = abs(powers) + abs(balanced).max(axis=1)
+    left, singular, right = np.linalg.svd((np.diag(powers) - balanced) / sizes[:, None])
+    if singular[-2] < _ALSO_CRITICAL:
+        return degenerate
+    p, q = left[:, -1].conj() / sizes / units, right[-1].conj() * units
+    at, drift = family.parameters(value), d.lifted(-np.linalg.solve(d.jacobian, d.by_parameter))
+    change = compiled.mixed(0.0, z[:-1], q, at)[:, family.row] + compiled.d2(
+        0.0, z[:-1], q, drift, at
+    )
+    change -= np.isnan(family.orders) * zero * powers * q
+    rate = -(p @ change / (p @ (orders[0] * powers * q))).imag
+    return Bifurcation("hopf", value, z[:-1], eigenvalues, None, math.exp(zero.real), float(rate))
 
 
 @dataclass(frozen=True)
