@@ -24,7 +24,10 @@ PER_WIDTH = {
     "codegen.solvers._native": [
         (f"{SOLVERS}/ordinary/taylor.c", ["-DCG_SINGLE"]),
         (f"{SOLVERS}/ordinary/taylor.c", []),
+        (f"{SOLVERS}/ordinary/radau_lanes.c", []),
         (f"{SOLVERS}/caputo/caputo.c", []),
+        (f"{SOLVERS}/caputo/collocation.c", []),
+        (f"{SOLVERS}/base/sparse.c", []),
     ],
     "codegen.builder.hosting._host": [
         (f"{HOSTING}/interpreter.c", ["-fno-builtin", "-DCG_SINGLE"]),

@@ -23,7 +23,7 @@ def reference(name):
 
 OUTSIDE = {
     problem["name"]: problem
-    for group in ("ivp", "fractional", "bifurcation")
+    for group in ("ivp", "fractional", "fractional_hard", "bifurcation")
     for problem in reference(group)
 }
 
@@ -63,7 +63,7 @@ def compile_members(m, names=MEMBERS):
     pieces = []
     for name in names:
         hosted = m._derive(list(MEMBERS).index(name))
-        in_lanes = not (hosted._form.is_long or m._derivation.member(name).reduced)
+        in_lanes = hosted.has_lanes and not m._derivation.member(name).reduced
         pieces += [hosted.point, hosted.lanes()] if in_lanes else [hosted.point]
     compile_pieces(list(dict.fromkeys(pieces)))
     return pieces

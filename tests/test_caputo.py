@@ -1,4 +1,4 @@
-"""Caputo equations: closed forms, the direct sums, orders of convergence and instability."""
+"""Caputo equations on a grid: closed forms, direct sums, convergence and instability."""
 
 import math
 
@@ -15,7 +15,7 @@ from tests.support import OUTSIDE, compiled, reference
 
 x, y, k, a, t = sp.symbols("x y k a t")
 DECAY = Model({x: -k * x}, {k: 1, a: 0.5}, order=a, initial={x: 1}, events={"half": x - 0.5})
-METHODS = ["auto", "pece", "trapezoid"]
+METHODS = ["pece", "trapezoid"]
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -108,10 +108,10 @@ def test_harvested_stages_spirals_in_at_084_and_oscillates_at_087():
 
 def test_an_ensemble_over_the_order_equals_its_members():
     orders, times = np.array([0.3, 1.0, 0.5, 1.5]), [0, 0.5, 2]
-    for options in ({"rtol": 1e-5}, {"step": 0.01}):
+    for options in ({"rtol": 1e-5, "method": "pece"}, {"step": 0.01}):
         run = solve(DECAY, times, p={"a": orders}, **options)
         for i, order in enumerate(orders):
-            alone = solve(DECAY, times, p={"a": order}, method="pece", **options)
+            alone = solve(DECAY, times, p={"a": order}, **options | {"method": "pece"})
             np.testing.assert_array_equal(run.y[:, i], alone.y)
             assert run.step[i] == alone.step
             found = run.events["half"]
@@ -144,7 +144,8 @@ def test_chaos_is_returned_with_a_warning():
     assert abs(run.y).max() < 60
 
 
-def test_a_blow_up_is_found_whatever_the_step():
+@pytest.mark.parametrize("method", ["auto", "trapezoid"])
+def test_a_blow_up_is_found_whatever_the_step(method):
     with pytest.raises(codegen.CodegenError, match="blows up") as caught:
-        solve(Model({x: x**2}), [0, 2], [1], order=0.999)
+        solve(Model({x: x**2}), [0, 2], [1], order=0.999, method=method)
     assert caught.value.t == pytest.approx(1, abs=0.01)

@@ -72,7 +72,8 @@ def solver_calls(m, x0):
     calls = {
         f"{k} {i}": partial(run, s, method=k) for k in METHODS for i, s in enumerate([x0, starts])
     }
-    calls["caputo"] = partial(run, starts, order=0.9, step=0.01)
+    calls["grid"] = partial(run, starts, order=0.9, step=0.01)
+    calls["collocation"] = partial(run, starts, order=0.9)
     return calls
 
 

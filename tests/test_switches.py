@@ -81,8 +81,3 @@ def test_a_tank_drains_and_stays_empty(method):
         assert method == "taylor" and error.t == pytest.approx(2, abs=0.1)
     else:
         np.testing.assert_allclose(run.y[0], [1, 0.25, 0, 0], atol=1e-9)
-
-
-def test_sliding_is_named(method):
-    with pytest.raises(codegen.CodegenError, match=r"at t = 1: .*slides along a switch"):
-        solve(Model({x: -sp.sign(x)}), [0, 2], [1], method=method)

@@ -72,7 +72,9 @@ class CompiledModel(host.Host, ShownAsEquations):
         modes = len(flow.is_floor)
         members = [self._derive(_NAMES.index(name)) for name in ("rhs", "sparse_jacobian")]
         kernels = [self._host(kernel, modes) for kernel in flow.kernels]
-        pace = Pace([kernel.point for kernel in dict.fromkeys([*members, *kernels])])
+        is_small = not modes and len(system.equations) <= host.MOST_STIFF_STATES_IN_LANES
+        in_lanes = [kernel for kernel in members if is_small and kernel.has_lanes]
+        pace = Pace([kernel.point for kernel in dict.fromkeys([*members, *kernels])], in_lanes)
         if recurrence := derive_recurrence(flow.equations, self._target.fuses):
             pace.add_taylor(self, system, self._target, modes, recurrence)
         lowest, highest = (array("d", ends).tobytes() for ends in zip(*flow.bounds, strict=True))

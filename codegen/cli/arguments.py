@@ -118,11 +118,14 @@ def add_solver_options(parser: argparse.ArgumentParser) -> None:
     add_plot_option(parser)
     add = parser.add_argument
     add("--until", type=number, required=True, metavar="T", help="the last time; the first is 0")
-    add("--method", help="auto, taylor, dop853 or radau; with memory, pece or trapezoid")
+    add(
+        "--method",
+        help="auto, taylor, dop853 or radau; with memory, collocation, pece or trapezoid",
+    )
     add("--rtol", type=number, help="the relative tolerance")
     add("--atol", type=number, help="the absolute tolerance")
-    add("--step", type=number, help="the grid's step, with memory")
-    add("--max-step", type=number, metavar="H", help="the longest step of an ordinary method")
+    add("--step", type=number, help="with memory, the step of an even grid")
+    add("--max-step", type=number, metavar="H", help="the longest step")
     add("--csv", type=output_file, metavar="FILE", help="write the table here, with every digit")
 
 

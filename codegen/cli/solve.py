@@ -54,6 +54,7 @@ def run(options: argparse.Namespace) -> int:
         save_panels(options.plot, [partial(plot.time_series, solution)])
     note = f"{solution.steps:,} steps of {solution.method}"
     if solution.error is not None and np.isfinite(solution.error):
-        note += f", step {solution.step:.3g}, error about {solution.error:.1e}"
+        note += f", step {solution.step:.3g}" * (solution.method != "collocation")
+        note += f", error about {solution.error:.1e}"
     print(note, file=sys.stderr)
     return 0

@@ -35,21 +35,34 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def to_model(system: System) -> Model:
-    def symbols(names: list[str]) -> list[sympy.Symbol]:
-        return [sympy.Symbol(name, **system.assumptions.get(name, {})) for name in names]
+def _inputs(system: System) -> dict[str, list[sympy.Symbol]]:
+    times = [] if system.time_name is None else [system.time_name]
+    return {
+        kind: [sympy.Symbol(name, **system.assumptions.get(name, {})) for name in names]
+        for kind, names in (("x", system.state_names), ("p", system.parameter_names), ("t", times))
+    }
 
-    states, parameters = symbols(system.state_names), symbols(system.parameter_names)
-    time = symbols([] if system.time_name is None else [system.time_name])
-    inputs = {"x": states, "p": parameters, "t": time}
-    made: dict[Node, Any] = {}
-    for node in walk([*system.equations, *system.orders]):
+
+def _converted(system: System, roots: list[Node]) -> dict[Node, Any]:
+    inputs, made = _inputs(system), dict[Node, Any]()
+    for node in walk(roots):
         if node.op in inputs:
             made[node] = inputs[node.op][node.index]
         elif node.op == "const":
             made[node] = _number(node.value)
         else:
-            made[node] = _OPERATIONS[node.op](*(made[arg] for arg in node.args))
+            operation = _OPERATIONS.get(node.op) or sympy.Function(node.op)  # as a stable shape is
+            made[node] = operation(*(made[arg] for arg in node.args))
+    return made
+
+
+def text_of(system: System, node: Node) -> str:
+    return str(sympy.sstr(_converted(system, [node])[node], full_prec=False))
+
+
+def to_model(system: System) -> Model:
+    states, parameters, time = _inputs(system).values()
+    made = _converted(system, [*system.equations, *system.orders])
 
     def by_state(values: list[Any]) -> dict[Any, Any]:
         return dict(zip(states, values, strict=True))

@@ -8,13 +8,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from codegen.graph.derivatives import gradients
+from codegen.graph.derivatives import directional, gradients
 from codegen.graph.functions import PRIMITIVES, lower
-from codegen.graph.nodes import COMPARISONS, STATE, TIME, Node, copied, rewrite, walk
+from codegen.graph.nodes import STATE, TIME, Node, copied, rewrite, walk
 from codegen.graph.shapes.stable import Stable, stable
 from codegen.graph.signs import ZERO, populations_of
 from codegen.kernels.hazards import Hazards, find_hazards, rounding_noise
 from codegen.kernels.members import Derivation, Kernel
+from codegen.kernels.switches import Switches
 from codegen.kernels.tuning import tune
 
 
@@ -23,6 +24,8 @@ class Flow:
     equations: list[Node]  # with the modes held
     is_floor: list[bool]  # for each switch
     guards: Kernel  # the switches', then the events'
+    approach: Kernel  # the rate of each switch's guard, as the states move by u and time by v[0]
+    surfaces: list[Node]  # the switches' guards with no mode held
     rhs: Kernel  # this and the next are the members' if no switch is in the equations
     jacobian: Kernel
     rational: bool  # in the states alone; anything else may be flat until a sudden pulse
@@ -34,7 +37,7 @@ class Flow:
 
     @property
     def kernels(self) -> list[Kernel]:
-        return [self.rhs, self.jacobian, self.guards, self.watched, self.noise]
+        return [self.rhs, self.jacobian, self.guards, self.approach, self.watched, self.noise]
 
 
 def derive_flow(derivation: Derivation) -> Flow:
@@ -44,34 +47,20 @@ def derive_flow(derivation: Derivation) -> Flow:
     system = replace(system, equations=own[:n], events=own[3 * n :])
     plain = Stable(own[n : 2 * n], own[2 * n : 3 * n])
     graph, names = system.graph, system.state_names
-    modes: dict[tuple[Node, bool], Node] = {}
-
-    def mode(guard: Node, is_floor: bool) -> Node:
-        following = graph.input("p", len(system.parameter_names) + len(modes))
-        return modes.setdefault((guard, is_floor), following)
-
-    def hold(node: Node, *args: Node) -> Node | None:
-        if not node.depends & (STATE | TIME):
-            return None
-        if node.op == "floor":
-            return mode(args[0], True)
-        if node.op == "mod":
-            return args[0] - args[1] * mode(args[0] / args[1], True)
-        if node.op in COMPARISONS:  # a < b, b < a and a == b share a guard
-            a, b = args
-            if a.serial > b.serial:
-                return mode(a - b, False).call(node.op, 0)
-            return graph.zero.call(node.op, mode(b - a, False))
-        return None
-
+    switches = Switches(len(system.parameter_names))
+    hold = switches.hold
     equations = rewrite(plain.values, hold)
     events = rewrite(stable(system.events).values, hold)
+    labels = [f"switch {k}" for k in range(len(switches.guards))]
     guards = Kernel(
         "guards",
         # `rounded` keeps their arithmetic literal.
-        tune([guard.call("rounded") for guard in [*(guard for guard, _ in modes), *events]]),
-        [f"switch {k}" for k in range(len(modes))] + system.event_names,
+        tune([guard.call("rounded") for guard in [*switches.guards, *events]]),
+        labels + system.event_names,
     )
+    motion = {x: graph.input("u", i) for i, x in enumerate(system.inputs("x"))}
+    motion[graph.input("t")] = graph.input("v", 0)
+    approach = Kernel("approach", tune(directional(switches.guards, motion)), labels)
     rhs, jacobian = (derivation.member(name).kernel for name in ("rhs", "sparse_jacobian"))
     if equations != plain.values:
         rhs = Kernel("held_rhs", tune(equations), [f"{name}'" for name in names])
@@ -82,7 +71,7 @@ def derive_flow(derivation: Derivation) -> Flow:
             tune([rows[i].get(j, graph.zero) for i, j in places]),
             [f"{names[i]}' by {names[j]}" for i, j in places],
         )
-    rational = not modes and not any(map(_is_irrational, walk([*equations, *events])))
+    rational = not labels and not any(map(_is_irrational, walk([*equations, *events])))
     declared = {i for i, (low, _) in enumerate(system.bounds) if low >= 0}
     populations = populations_of(system.equations, declared)
     keeping_zero = {i for i, rate in populations.items() if rate == ZERO}
@@ -91,8 +80,10 @@ def derive_flow(derivation: Derivation) -> Flow:
     noise = rounding_noise(equations, keeping_zero)
     return Flow(
         equations,
-        [is_floor for _, is_floor in modes],
+        switches.is_floor,
         guards,
+        approach,
+        switches.surfaces,
         rhs,
         jacobian,
         rational,

@@ -15,11 +15,11 @@ from codegen.builder.hosting.solving import Pace
 from codegen.errors import BuildError, InputError
 from codegen.graph.nodes import walk
 from codegen.graph.system import System
+from codegen.problem.elimination import Band, Fronts, band_of, fronts_of
 from codegen.problem.extension import reading
 
 Array: TypeAlias = NDArray[Any]
 
-_LARGEST_UNORDERED = 12
 _FIRST_RELEASED_VERSION = 2  # of the table in runtime/model.h
 _SMALLEST_PLAIN_NUMBER = 2.0**-300
 
@@ -31,18 +31,27 @@ class Prepared:
     pace: Pace | None  # None for a module, which is compiled whole
     system: System
     defaults: Array
-    position: Array | None  # of each state in an order that narrows the Jacobian's band
+    band: Band
     declared: Array  # marks the states whose lower bound is not merely presumed
     lifts: bool  # no constant comes near the band of native/lifts.c
     is_rational: bool
     has_taylor: bool
     has_memory: bool  # some order is a parameter, or is not 1
 
+    @property
+    def fronts(self) -> Fronts:
+        return _fronts.get(self) or _fronts.setdefault(self, fronts_of(*self.compiled.sparsity))
+
+    @property
+    def prefers_fronts(self) -> bool:
+        return self.band.may_be_beaten and self.fronts.cycles < self.band.cycles
+
     def may_have_memory(self, order: Any) -> bool:
         """With the `order` that a caller gave in place of the spec's, or None."""
         return self.has_memory or order is not None
 
 
+_fronts: dict[Prepared, Fronts] = {}
 _by_kernels: dict[object, Prepared] = {}
 _by_model: WeakKeyDictionary[Any, Prepared] = WeakKeyDictionary()
 
@@ -82,23 +91,9 @@ def _from_compiled(compiled: Any) -> Prepared:
         getattr(compiled, "_pace", None),
         system,
         compiled.parameters(),
-        _narrowing_order(*compiled.sparsity),
+        band_of(*compiled.sparsity),
         np.array([low >= 0 for low, _ in system.bounds]),
         not any(0 < abs(value) < _SMALLEST_PLAIN_NUMBER for value in constants),
         *reading.describe(compiled._kernels),
         has_memory=not all(order.equals(1) for order in system.orders),
     )
-
-
-def _narrowing_order(indices: Array, indptr: Array) -> Array | None:
-    n = len(indptr) - 1
-    if n <= _LARGEST_UNORDERED or not len(indices):
-        return None
-    from scipy.sparse import csr_matrix
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-    pattern = csr_matrix((np.ones(len(indices)), indices.copy(), indptr.copy()), shape=(n, n))
-    position = np.argsort(reverse_cuthill_mckee(pattern)).astype(np.intp)
-    rows = np.repeat(np.arange(n), np.diff(indptr))
-    narrower = abs(position[rows] - position[indices]).max() < abs(rows - indices).max()
-    return position if narrower else None

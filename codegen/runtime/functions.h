@@ -49,13 +49,6 @@ CG_INLINE double f_scale(double a, double b) { return a == 0 ? 0 : a * b; }
 CG_INLINE cg_vec v_scale(cg_vec a, cg_vec b) { return v_select((cg_mask)(a == 0), a * a, a * b); }
 
 /* The value as it is. The empty statement hides that it is a product, so it is not fused. */
-#if defined(__x86_64__)
-#define CG_OPAQUE(value) __asm__("" : "+v"(value))
-#elif defined(__aarch64__)
-#define CG_OPAQUE(value) __asm__("" : "+w"(value))
-#else
-#define CG_OPAQUE(value) __asm__("" : "+m"(value))
-#endif
 CG_INLINE double f_rounded(double a)
 {
     CG_OPAQUE(a);

@@ -55,20 +55,21 @@ CG_INLINE cg_vec v_select(cg_mask condition, cg_vec yes, cg_vec no)
 #define __has_builtin(name) 0
 #endif
 
-/* gcc would turn -fma(a, b, c) into fma(-a, b, -c), whose zero has the other sign. */
+/* No instruction; it hides from the compiler how a value was made. */
 #if defined(__x86_64__)
-#define CG_HIDE(value) __asm__("" : "+x"(value))
+#define CG_OPAQUE(value) __asm__("" : "+v"(value))
 #elif defined(__aarch64__)
-#define CG_HIDE(value) __asm__("" : "+w"(value))
+#define CG_OPAQUE(value) __asm__("" : "+w"(value))
 #else
-#define CG_HIDE(value) __asm__("" : "+m"(value))
+#define CG_OPAQUE(value) __asm__("" : "+m"(value))
 #endif
 
-/* Where to fuse is decided on the graph, so that the interpreter rounds as compiled code does. */
+/* Where to fuse is decided on the graph, so that the interpreter rounds as compiled code does.
+   gcc would still turn -fma(a, b, c) into fma(-a, b, -c), whose zero has the other sign. */
 CG_INLINE double f_fma(double a, double b, double c)
 {
     double result = __builtin_fma(a, b, c);
-    CG_HIDE(result);
+    CG_OPAQUE(result);
     return result;
 }
 
@@ -83,7 +84,7 @@ CG_INLINE cg_vec v_fma(cg_vec a, cg_vec b, cg_vec c)
     return __builtin_ia32_vfmaddpd256(a, b, c);
 #else
     cg_vec result = {__builtin_fma(a[0], b[0], c[0]), __builtin_fma(a[1], b[1], c[1])};
-    CG_HIDE(result);
+    CG_OPAQUE(result);
     return result;
 #endif
 }

@@ -88,6 +88,8 @@ enum {
 /* An ensemble advances this many vectors together, so that one computes while the other waits. */
 #define CG_TAYLOR_GROUPS 2
 #define CG_HIGHEST_TAYLOR_ORDER 22
+/* Up to here, an implicit ensemble calls `lanes` of the flow's rhs and Jacobian. */
+#define CG_MOST_STIFF_STATES_IN_LANES 12
 
 /* 1/k */
 #define CG_OVER_FIVE(k) 1.0 / (k), 1.0 / (k + 1), 1.0 / (k + 2), 1.0 / (k + 3), 1.0 / (k + 4)
@@ -128,6 +130,7 @@ typedef struct {
     int is_rational;                 /* no time, switch or transcendental function of a state */
     const cg_kernel *rhs, *jacobian; /* the Jacobian has the model's pattern */
     const cg_kernel *guards;         /* the switches', then the events' */
+    const cg_kernel *approach;       /* a switch's guard's rate, by u in the states and v[0] in time */
     /* By state: its declared bounds, with 0 for one that seems to stay above it; and whether its
        rate is 0 where it is. */
     const double *lowest, *highest;

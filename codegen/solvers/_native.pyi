@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 METHODS: dict[str, int]
 PURPOSES: tuple[int, int, int]
-SUMMARY_ROWS: tuple[int, int, int, int, int]
+SUMMARY_ROWS: tuple[int, int, int, int, int, int]
 DONE: int
 BAD_START: int
 NOT_FINITE: int
@@ -18,6 +18,7 @@ NEWTON_FAILED: int
 NO_MEMORY: int
 UNSTABLE: int
 
+def integral_matrix(order: float) -> NDArray[Any]: ...
 def run(
     request: Any, progress: Callable[[float], None]
 ) -> tuple[NDArray[Any], Any, NDArray[Any], NDArray[Any] | None]: ...

@@ -15,9 +15,9 @@ cnp.import_array()
 cdef extern from "driver/threads.h":
     enum:
         CG_SUMMARY_ROWS
-        CG_AUTO, CG_TAYLOR, CG_DOP853, CG_RADAU, CG_PECE, CG_TRAPEZOID
+        CG_AUTO, CG_TAYLOR, CG_DOP853, CG_RADAU, CG_COLLOCATION, CG_PECE, CG_TRAPEZOID
         CG_TRAJECTORY, CG_SUMMARY, CG_EXPONENTS
-        CG_MINIMUM, CG_MAXIMUM, CG_MEAN, CG_VARIATION, CG_ROUGHNESS
+        CG_MINIMUM, CG_MAXIMUM, CG_MEAN, CG_VARIATION, CG_ROUGHNESS, CG_TOLERANCE
         CG_DONE, CG_BAD_START, CG_NOT_FINITE, CG_STEP_UNDERFLOW, CG_NO_EXPANSION, CG_SLIDING
         CG_TOO_SLOW, CG_NEWTON_FAILED, CG_NO_MEMORY, CG_POLE, CG_UNSTABLE
 
@@ -39,14 +39,16 @@ cdef extern from "driver/threads.h":
     ctypedef struct cg_job:
         const cg_model *model
         const Py_ssize_t *position
+        const Py_ssize_t *fronts
         int method, purpose, in_lanes, watch_events, adapts, lifts
         int64_t most_steps
         const char *declared
         Py_ssize_t members, outputs, event_count
-        cg_per_member x0, p, orders, dx0
+        cg_per_member x0, p, orders, dx0, basis_of
+        const double *bases
         const double *times
         const double *atol
-        double rtol, max_step, transient, step
+        double rtol, max_step, transient, step, matrix_cycles
         double *y
         double *summary
         double *events
@@ -57,20 +59,26 @@ cdef extern from "driver/threads.h":
     void cg_job_run(cg_job *job, int threads) nogil
     int cg_job_threads()
 
+cdef extern from "caputo/ladder.h":
+    enum:
+        CG_NODES
+    void cg_fill_ladder()
+    void cg_integral_matrix(double order, double (*matrix)[CG_NODES])
+
 OUTCOME = numpy.dtype(
     [("t", "f8"), ("value", "f8"), ("steps", "i8"), ("rejected", "i8"), ("state", "i4"),
-     ("status", "i4"), ("methods", "i4"), ("strayed", "i4")]
+     ("status", "i4"), ("methods", "i4"), ("strayed", "i4"), ("switches", "i4", 2)]
 )
 assert OUTCOME.itemsize == sizeof(cg_outcome)
 DONE, BAD_START, NOT_FINITE, STEP_UNDERFLOW = CG_DONE, CG_BAD_START, CG_NOT_FINITE, CG_STEP_UNDERFLOW
 NO_EXPANSION, SLIDING, TOO_SLOW, POLE = CG_NO_EXPANSION, CG_SLIDING, CG_TOO_SLOW, CG_POLE
 NEWTON_FAILED, NO_MEMORY, UNSTABLE = CG_NEWTON_FAILED, CG_NO_MEMORY, CG_UNSTABLE
 METHODS = dict(
-    auto=CG_AUTO, taylor=CG_TAYLOR, dop853=CG_DOP853, radau=CG_RADAU, pece=CG_PECE,
-    trapezoid=CG_TRAPEZOID,
+    auto=CG_AUTO, taylor=CG_TAYLOR, dop853=CG_DOP853, radau=CG_RADAU,
+    collocation=CG_COLLOCATION, pece=CG_PECE, trapezoid=CG_TRAPEZOID,
 )
 PURPOSES = CG_TRAJECTORY, CG_SUMMARY, CG_EXPONENTS
-SUMMARY_ROWS = CG_MINIMUM, CG_MAXIMUM, CG_MEAN, CG_VARIATION, CG_ROUGHNESS
+SUMMARY_ROWS = CG_MINIMUM, CG_MAXIMUM, CG_MEAN, CG_VARIATION, CG_ROUGHNESS, CG_TOLERANCE
 cdef object empty = numpy.empty
 
 
@@ -118,7 +126,11 @@ cdef int take_settings(cg_job *job, request) except -1:
     job.atol = doubles(request.atol, job.model.states)
     job.adapts, job.lifts, job.most_steps = request.adapts, request.model.lifts, request.most_steps
     job.declared = <const char *>cnp.PyArray_DATA(request.model.declared)
-    if (position := request.model.position) is not None:
+    job.matrix_cycles = request.model.band.cycles
+    if job.method == CG_COLLOCATION or (request.may_be_implicit and request.model.prefers_fronts):
+        job.fronts = <const Py_ssize_t *>cnp.PyArray_DATA(request.model.fronts.table)
+        job.matrix_cycles = request.model.fronts.cycles
+    elif (position := request.model.band.position) is not None:
         job.position = <const Py_ssize_t *>cnp.PyArray_DATA(position)
     return 0
 
@@ -133,6 +145,14 @@ cdef int carry_out(cg_job *job, int threads, progress) except -1:
     return 0
 
 
+def integral_matrix(double order):
+    """Collocation's fractional integral: from values at its nodes, to values there."""
+    cdef double[CG_NODES][CG_NODES] matrix
+    cg_fill_ladder()
+    cg_integral_matrix(order, matrix)
+    return numpy.array(matrix).T
+
+
 def run(request, progress):
     """Run a `Job`. Returns (y, summary, outcomes, events); `progress` may raise to cancel."""
     cdef cg_job job
@@ -144,11 +164,15 @@ def run(request, progress):
     x0, p, times = packed(request.x0), packed(request.p), packed(request.times)
     job.x0 = per_member(x0, job.members, n)
     job.p = per_member(p, job.members, job.model.parameters)
-    if job.method >= CG_PECE:
+    if job.method >= CG_COLLOCATION:
         orders, dx0 = packed(request.orders), packed(request.dx0)
         job.orders = per_member(orders, job.members, n)
         job.dx0 = per_member(dx0, job.members, n)
         job.step = request.step
+    if job.method == CG_COLLOCATION:
+        cg_fill_ladder()
+        bases, basis_of = packed(request.bases), packed(request.basis_of)
+        job.bases, job.basis_of = doubles(bases, bases.size), per_member(basis_of, job.members, 1)
     job.outputs = len(times)
     job.times = doubles(times, job.outputs)
     job.max_step, job.transient = request.max_step, request.transient
@@ -156,7 +180,7 @@ def run(request, progress):
     cdef cnp.npy_intp[3] shape = [n, job.members, job.outputs]
     y, summary, events = cnp.PyArray_EMPTY(3, shape, cnp.NPY_DOUBLE, 0), None, None
     job.y = <double *>cnp.PyArray_DATA(y)
-    if job.purpose != CG_TRAJECTORY or job.method >= CG_PECE:
+    if job.purpose != CG_TRAJECTORY or job.method >= CG_COLLOCATION:
         shape = [CG_SUMMARY_ROWS, n, job.members]
         summary = cnp.PyArray_ZEROS(3, shape, cnp.NPY_DOUBLE, 0)
         job.summary = <double *>cnp.PyArray_DATA(summary)

@@ -21,6 +21,7 @@ from codegen.problem.prepared import Array, Prepared, prepare
 from codegen.solvers import jobs
 from codegen.solvers.caputo import run_judged
 from codegen.solvers.jobs import Job, Options, Report
+from codegen.solvers.runs import MEAN
 
 _LOCAL_CHUNK = 16384  # members at a time, which bounds the memory beyond the result
 _REMOTE_CHUNKS = 128
@@ -100,7 +101,7 @@ class Chunk:
 def _run_chunk(plan: Plan, members: range, report: Report | None = None) -> Chunk:
     job = plan.job(np.arange(members.start, members.stop))
     runs, inaccurate = run_judged(job, report or plan.check_stopped)
-    statistics = np.concatenate([runs.summary[: jobs.MEAN + 1], runs.y[None, ..., -1]])
+    statistics = np.concatenate([runs.summary[: MEAN + 1], runs.y[None, ..., -1]])
     strayed = runs.outcomes["strayed"].copy()
     return Chunk(members, statistics, runs.success, runs.methods, runs.error, inaccurate, strayed)
 

@@ -7,10 +7,13 @@ import warnings
 from typing import Any
 
 from codegen.errors import AccuracyWarning, SolveError
+from codegen.kernels.flow import derive_flow
+from codegen.kernels.members import Derivation
 from codegen.problem.prepared import Array, Prepared
 from codegen.solvers import jobs
 from codegen.solvers.extension import native
 
+_SMOOTH_IT = "smooth the jump, for example with tanh"
 _CAUSES = {
     native.NOT_FINITE: (
         "the right-hand side is NaN or infinite there or just beyond ({state}); the solution blows "
@@ -24,8 +27,8 @@ _CAUSES = {
         "Try method='auto'"
     ),
     native.SLIDING: (
-        "the solution slides along a switch, since both sides push onto it ({state}); smooth the "
-        "jump, for example with tanh"
+        "the solution slides along a switch, or meets one ever more often ({state}), which only "
+        f"ordinary runs and sweeps follow; {_SMOOTH_IT}, or with memory pass a step"
     ),
     native.TOO_SLOW: (
         "the steps have become so small that over 1e12 would be needed, or 1e9 after a stall "
@@ -56,7 +59,14 @@ def failure(model: Prepared, p: Array, outcome: Any, method: str) -> SolveError:
     """The error for a single run with the parameters `p`."""
     system, status, t = model.system, int(outcome["status"]), float(outcome["t"])
     state = f"{system.state_names[outcome['state']]} = {outcome['value']:.6g}"
-    if status != native.BAD_START:
+    if status == native.SLIDING and min(outcome["switches"]) >= 0:
+        first, second = _surfaces(model, sorted(outcome["switches"]))
+        cause = (
+            f"the solution slides along two switches at once, {first} and {second}, where "
+            f"Filippov's field is not unique; if they are one, write them alike, "
+            f"or else {_SMOOTH_IT}"
+        )
+    elif status != native.BAD_START:
         mend = _IF_STIFF if method in ("taylor", "dop853") else _IF_NOT_STIFF
         cause = _CAUSES[status].format(state=state, mend=mend)
     elif math.isfinite(outcome["value"]):
@@ -68,6 +78,16 @@ def failure(model: Prepared, p: Array, outcome: Any, method: str) -> SolveError:
     if status == native.NOT_FINITE and outcome["methods"] == 1 << jobs.PECE and outcome["steps"]:
         cause += _MAYBE_UNSTABLE
     return SolveError(f"the run failed at t = {t:.9g}: {cause}", t)
+
+
+def _surfaces(model: Prepared, switches: list[int]) -> list[str]:
+    from codegen.graph.to_sympy import text_of
+
+    flow = derive_flow(Derivation(model.system))
+    return [
+        f"{text_of(model.system, flow.surfaces[k])} = {'an integer' if flow.is_floor[k] else 0}"
+        for k in switches
+    ]
 
 
 def warn_if_strayed(model: Prepared, strayed: Array) -> None:

@@ -1,4 +1,4 @@
-"""One call of the C solvers, and what it gives back."""
+"""One call of the C solvers."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from codegen.errors import InputError, suggestion
 from codegen.problem import inputs
 from codegen.problem.prepared import Array, Prepared
 from codegen.solvers.extension import native
+from codegen.solvers.runs import Runs
 
 METHODS = tuple(sorted(native.METHODS, key=native.METHODS.__getitem__))
-AUTO, TAYLOR, DOP853, RADAU, PECE, TRAPEZOID = native.METHODS.values()
+AUTO, TAYLOR, DOP853, RADAU, COLLOCATION, PECE, TRAPEZOID = native.METHODS.values()
 TRAJECTORY, SUMMARY, EXPONENTS = native.PURPOSES
-MINIMUM, MAXIMUM, MEAN, VARIATION, ROUGHNESS = native.SUMMARY_ROWS
 
 
 class Default(float):
@@ -55,50 +55,38 @@ class Job:
     orders: Array | None = None  # None for ordinary equations
     dx0: Array | None = None
     step: float = 0.0  # 0 if it is yet to be chosen
+    bases: Array | None = None  # for this and the next, see collocation.py
+    basis_of: Array | None = None
     adapts: bool = False  # each member finds its own absolute tolerances
     most_steps: int = 0  # 0 for no limit
 
+    @property
+    def may_be_implicit(self) -> bool:
+        return self.method not in (TAYLOR, DOP853, PECE)
+
     def for_members(self, members: Array, **changes: Any) -> Job:
-        for name in ("x0", "p", "orders", "dx0"):
+        for name in ("x0", "p", "orders", "dx0", "basis_of"):
             if (array := getattr(self, name)) is not None and array.ndim > 1:
                 changes[name] = array[members]
         return replace(self, members=len(members), **changes)
 
 
-@dataclass(slots=True)
-class Runs:
-    y: Array  # (n, members, times)
-    summary: Array  # (rows, n, members), if the purpose or the method gives one
-    outcomes: Array
-    events: Array | None  # rows of member, event, direction, time and state
-    step: Array | None = None  # of each member's Caputo grid
-    error: Array | None = None  # its estimate; NaN if there is none
-
-    @property
-    def success(self) -> Array:
-        return np.equal(self.outcomes["status"], native.DONE)  # type: ignore[no-any-return]
-
-    @property
-    def methods(self) -> int:
-        """A bit for each method that took a step in any member."""
-        return int(np.bitwise_or.reduce(self.outcomes["methods"]))
-
-
 def run(job: Job, report: Report) -> Runs:
-    pace, expands = job.model.pace, job.method <= TAYLOR
-    if pace is None or (job.is_ensemble, expands) in pace.settled:
+    pace = job.model.pace
+    needs = job.is_ensemble, job.method <= TAYLOR, job.is_ensemble and job.method in (AUTO, RADAU)
+    if pace is None or needs in pace.settled:
         return Runs(*native.run(job, report))
-    with pace.watching(job.members, job.is_ensemble, expands, report) as attend:
+    with pace.watching(job.members, needs, report) as attend:
         return Runs(*native.run(job, attend))
 
 
 def run_single(model: Prepared, single: Any, method: str, *arguments: Any) -> Any:
     """`arguments` are those of `single.run`, with the report last."""
-    pace, expands = model.pace, native.METHODS[method] <= TAYLOR
-    if pace is None or (False, expands) in pace.settled:
+    pace, needs = model.pace, (False, native.METHODS[method] <= TAYLOR, False)
+    if pace is None or needs in pace.settled:
         return single.run(*arguments)
     pace.count_call()
-    with pace.watching(1, False, expands, arguments[-1]) as attend:
+    with pace.watching(1, needs, arguments[-1]) as attend:
         return single.run(*arguments[:-1], attend)
 
 
@@ -143,7 +131,7 @@ def plan(
     if model.pace:
         model.pace.count_call()
     orders = None
-    if model.may_have_memory(options.order) or method >= PECE:
+    if model.may_have_memory(options.order) or method >= COLLOCATION:
         orders = inputs.order_rows(model, options.order, p)
     batch: tuple[int, ...] = ()
     if x0.ndim > 1 or p.ndim > 1 or orders is not None:
@@ -171,7 +159,7 @@ def plan(
         _max_step(model, options.max_step, abs(end - start)),
         0 if options.threads is None else inputs.thread_count(options.threads),
     )
-    if orders is not None and (on_grid or method >= PECE or (orders != 1).any()):
+    if orders is not None and (on_grid or method >= COLLOCATION or (orders != 1).any()):
         _give_memory(job, inputs.by_member(orders, batch), options)
     elif options.step is not None and orders is None:
         raise InputError(
@@ -225,10 +213,10 @@ def _max_step(model: Prepared, given: Any, span: float) -> float:
 
 def _give_memory(job: Job, orders: Array, options: Options) -> None:
     names, span = job.model.system.state_names, job.times[-1] - job.times[0]
-    if AUTO < job.method < PECE:
+    if AUTO < job.method < COLLOCATION:
         raise InputError(
             f"{METHODS[job.method]!r} solves ordinary equations, and this model has memory; "
-            "use 'pece' or 'trapezoid', or pass order=1"
+            "use 'collocation', 'pece' or 'trapezoid', or pass order=1"
         )
     if span < 0:
         raise InputError("a model with memory cannot run backwards; let t increase")
@@ -237,6 +225,8 @@ def _give_memory(job: Job, orders: Array, options: Options) -> None:
         job.dx0 += inputs.unbatched(inputs.rows(options.dx0, "dx0", names, "state", 0.0), "dx0")
         if not np.isfinite(job.dx0).all():
             raise InputError(f"dx0 must be finite, found {job.dx0}")
+    if options.step is not None and job.method == COLLOCATION:
+        raise InputError("'collocation' chooses its own steps; use rtol and max_step, or 'pece'")
     if options.step is not None:
         job.step = inputs.positive(options.step, "step")
         if span > _MOST_GRID_STEPS * job.step:

@@ -12,6 +12,7 @@ from codegen.problem.prepared import Array, prepare
 from codegen.problem.progress import Progress
 from codegen.solvers import jobs
 from codegen.solvers.failures import failure
+from codegen.solvers.runs import MEAN
 
 
 def lyapunov_exponents(
@@ -37,13 +38,13 @@ def lyapunov_exponents(
             "Lyapunov exponents are defined here for ordinary equations, and this model has "
             "memory; set its order to 1"
         )
-    inputs.require_memory(28 * len(x0) ** 2, "the tangent vectors", "use fewer states")
-    options = jobs.Options("dop853", rtol, atol)
+    inputs.require_memory(40 * len(x0) ** 2, "the tangent vectors", "use fewer states")
+    options = jobs.Options("auto", rtol, atol)
     job, batch = jobs.plan(prepared, jobs.EXPONENTS, np.array([0, end]), x0, p, options)
     job.transient = transient
     with Progress("following tangents") as progress:
         runs = jobs.run(job, progress)
     if not batch and not runs.success[0]:
         raise failure(prepared, job.p, runs.outcomes[0], "auto")
-    exponents: Array = np.sort(runs.summary[jobs.MEAN], axis=0)[::-1]
+    exponents: Array = np.sort(runs.summary[MEAN], axis=0)[::-1]
     return exponents.reshape(len(x0), *batch).copy()

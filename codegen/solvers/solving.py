@@ -16,7 +16,8 @@ from codegen.solvers import jobs
 from codegen.solvers.caputo import run_judged, warn_if_inaccurate
 from codegen.solvers.extension import native
 from codegen.solvers.failures import failure, warn_if_strayed
-from codegen.solvers.jobs import DEFAULT_ATOL, DEFAULT_RTOL, Job, Options, Runs
+from codegen.solvers.jobs import DEFAULT_ATOL, DEFAULT_RTOL, Job, Options
+from codegen.solvers.runs import Runs
 
 _SMALL_RESULT = 1 << 20  # doubles
 
@@ -49,7 +50,7 @@ class Solution(ShownAsTable):
     success: Any
     steps: Any
     rejected: Any
-    step: Any = None  # of the grid, with memory
+    step: Any = None  # with memory: the grid's, or the mean of those chosen
     error: Any = None  # the estimated largest error in `y`, with memory; NaN if none was made
 
     def __repr__(self) -> str:
@@ -85,15 +86,16 @@ def solve(
         t: the output times, the start first.
         x0: the initial state, or overrides of the spec's by name.
         p: parameters in declared order, overrides by name, or a scenario's name.
-        method: "auto", "taylor", "dop853" or "radau"; with memory, "pece" or "trapezoid".
+        method: "auto", "taylor", "dop853" or "radau"; with memory, "collocation", "pece" or
+            "trapezoid".
         rtol: the relative tolerance.
         atol: the absolute tolerance: one number, or one per state. By default it follows the
             problem's own sizes.
         order: the Caputo order, in place of the spec's: a number, or one per state.
-        step: the grid's step, with memory. By default it is halved until the result settles.
+        step: with memory, the step of an even grid, for "pece" or "trapezoid".
         dx0: the initial slopes, read for orders above 1; zero by default.
         threads: for an ensemble; all cores by default.
-        max_step: the longest step of an ordinary method.
+        max_step: the longest step that a method may choose.
 
     A single run that fails raises, naming the time and the cause. A failed member of an ensemble is
     NaN from there on, and False in `success`.
@@ -123,14 +125,14 @@ def solve(
         options = Options(method, rtol, atol, order, step, dx0, threads, max_step)
         job, batch = jobs.plan(prepared, jobs.TRAJECTORY, times, x0, p, options)
         runs, inaccurate = run_judged(job, progress)
-    warn_if_inaccurate(runs.error, inaccurate)
     solution = _ensemble(job, runs, batch) if batch else _single(job, runs)
+    warn_if_inaccurate(runs.error, inaccurate, solution.method)
     warn_if_strayed(prepared, runs.outcomes["strayed"])
     return solution
 
 
 def _single(job: Job, runs: Runs) -> Solution:
-    _, _, steps, rejected, _, status, methods, _ = runs.outcomes.item()
+    _, _, steps, rejected, _, status, methods, *_ = runs.outcomes.item()
     if status != native.DONE:
         raise failure(job.model, job.p, runs.outcomes[0], jobs.METHODS[job.method])
     solution = Solution(

@@ -98,7 +98,7 @@ def sweep(
             methods |= chunk.methods
             if error is not None:
                 error[part] = chunk.error
-    warn_if_inaccurate(error, inaccurate)
+    warn_if_inaccurate(error, inaccurate, jobs.method_names(methods, method))
     warn_if_strayed(prepared, strayed)
     minimum, maximum, mean, final = statistics.reshape(4, n, *grid)
     return Sweep(

@@ -11,6 +11,7 @@ from codegen.kernels.taylor import Recurrence
 OPERATIONS: dict[str, int]
 ARRAYS: str
 HAS_VECTOR_LIBM: int
+MOST_STIFF_STATES_IN_LANES: int
 WIDEST: int
 INSTRUCTIONS: int
 

@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, uint64_t, uintptr_t
 
 cdef extern from "model.h":
     enum:
-        CG_MODEL_VERSION
+        CG_MODEL_VERSION, CG_MOST_STIFF_STATES_IN_LANES
 
     ctypedef enum cg_reduction:
         CG_REDUCE_NOT, CG_REDUCE_TO_CHARPOLY, CG_REDUCE_TO_HURWITZ
@@ -38,6 +38,7 @@ cdef extern from "model.h":
         const cg_kernel *rhs
         const cg_kernel *jacobian
         const cg_kernel *guards
+        const cg_kernel *approach
         const cg_kernel *hazards
         const cg_kernel *noise
         const double *lowest
@@ -94,6 +95,7 @@ include "../../emit/templates/binding.pxi"
 OPERATIONS = {name: code for code, name in enumerate(cg_operation_names.decode().split())}
 ARRAYS = cg_array_names.decode()
 HAS_VECTOR_LIBM = CG_VECTOR_LIBM
+MOST_STIFF_STATES_IN_LANES = CG_MOST_STIFF_STATES_IN_LANES
 WIDEST = cg_widest()
 INSTRUCTIONS = cg_instructions_present()
 
@@ -201,8 +203,8 @@ cdef class Host:
     def _set_flow(self, flow, events, list kernels, is_floor, lowest, highest, keeps_zero):
         """Returns the capsule that the solvers take."""
         cdef cg_flow *table = &self.model.flow
-        cdef Kernel rhs, jacobian, guards, hazards, noise
-        rhs, jacobian, guards, hazards, noise = kernels
+        cdef Kernel rhs, jacobian, guards, approach, hazards, noise
+        rhs, jacobian, guards, approach, hazards, noise = kernels
         table.switches, table.events, table.is_rational = len(flow.is_floor), events, flow.rational
         table.poles, table.sensors = len(flow.hazards.poles), len(flow.hazards.sensors)
         table.has_open_poles = flow.hazards.has_open_poles
@@ -211,7 +213,7 @@ cdef class Host:
         table.highest = <const double *>self.held(highest)
         table.keeps_zero = <const char *>self.held(keeps_zero)
         table.rhs, table.jacobian, table.guards = &rhs.kernel, &jacobian.kernel, &guards.kernel
-        table.hazards, table.noise = &hazards.kernel, &noise.kernel
+        table.approach, table.hazards, table.noise = &approach.kernel, &hazards.kernel, &noise.kernel
         return cg_capsule(&self.binding)
 
     def _set_taylor(self, recurrence, bytes pairs, prepare, start, finish):

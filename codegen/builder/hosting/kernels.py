@@ -36,12 +36,13 @@ class HostedKernel:
         )
         self.point.is_settled = not form.values
         self.point.recall()
+        self.has_lanes = not form.is_long
         self._lanes: Piece | None = None
         self._points_in_batches = 0
 
     def expect_batch(self, points: int, point_by_point: bool) -> bool:
         """Returns whether later batches need not be announced."""
-        piece = self.point if point_by_point or self._form.is_long else self.lanes()
+        piece = self.lanes() if self.has_lanes and not point_by_point else self.point
         self._points_in_batches += points
         if self._points_in_batches >= POINTS_BEFORE_COMPILING:
             compile_pieces([piece])

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from codegen.builder.hosting.extension import assemble, host
+from codegen.builder.hosting.kernels import HostedKernel
 from codegen.builder.hosting.pieces import Piece, Target, compile_pieces
 from codegen.graph.system import System
 from codegen.kernels.taylor import Recurrence
@@ -18,18 +19,19 @@ _CALLS_BEFORE_COMPILING = 5
 _MEMBERS_WORTH_COMPILING = 256
 
 Report = Callable[[float], None]
+Needs = tuple[bool, bool, bool]  # lanes, Taylor's method, and the implicit one
 
 
 class Pace:
     """Compiles what the runs use once they recur, or have taken as long as compiling would. That
     may be in the middle of a run, which goes on with the same bits."""
 
-    def __init__(self, points: list[Piece]) -> None:
-        self._points = points
+    def __init__(self, points: list[Piece], in_stiff_lanes: list[HostedKernel]) -> None:
+        self._points, self._in_stiff_lanes = points, in_stiff_lanes
         self._single: list[Piece] = []
         self._wide: list[Piece] = []
         self._calls, self._seconds = 0, 0.0
-        self.settled: set[tuple[bool, bool]] = set()  # the kinds of job that need no watching
+        self.settled: set[Needs] = set()  # the kinds of job that need no watching
 
     def add_taylor(
         self, owner: host.Host, system: System, target: Target, modes: int, recurrence: Recurrence
@@ -62,18 +64,21 @@ class Pace:
         self._calls += 1
 
     @contextmanager
-    def watching(
-        self, members: int, in_lanes: bool, expands: bool, report: Report
-    ) -> Iterator[Report]:
+    def watching(self, members: int, needs: Needs, report: Report) -> Iterator[Report]:
         """Around a job. It gives what the job is to call in place of `report`."""
-        pieces = self._points + (self._single + self._wide * in_lanes) * expands
+        in_lanes, expands, is_implicit = needs
+        sure = self._points + (self._single + self._wide * in_lanes) * expands
+        stiff = [kernel.lanes() for kernel in self._in_stiff_lanes if in_lanes and is_implicit]
+        pieces = sure + stiff
         is_due = members >= _MEMBERS_WORTH_COMPILING or self._calls >= _CALLS_BEFORE_COMPILING
 
         def compile_what_is_due() -> None:
-            if is_due or self._seconds > sum(p.seconds for p in pieces if not p.is_settled):
+            if self._seconds > sum(p.seconds for p in pieces if not p.is_settled):
                 compile_pieces(pieces)
+            elif is_due:  # most runs that start explicitly stay so
+                compile_pieces(sure if expands else pieces)
             if all(piece.is_settled for piece in pieces):
-                self.settled.add((in_lanes, expands))
+                self.settled.add(needs)
 
         compile_what_is_due()
         last = time.thread_time()

@@ -1,6 +1,6 @@
-/* Banded LU for one kind of number. matrix.c includes it once for each.
+/* The matrix's LU for one kind of number. matrix.c includes it once for each.
 
-   Rows are swapped only where the diagonal is very small, both as it stands and for the size of its
+   In the band, rows are swapped only where the diagonal is very small, both as it stands and for the size of its
    state. A swap leaks a large state's rounding into a small one, and would reseed an extinct
    species; and Newton's iteration corrects the digits that rare swaps cost. */
 
@@ -8,8 +8,8 @@
 #define NAMED(prefix, kind) NAMED_WITH(prefix, kind)
 #define PIVOT_THRESHOLD 1e-8
 
-int NAMED(cg_factor_, KIND)(cg_matrix *m, const double *jacobian, const NUMBER *diagonal,
-                            ptrdiff_t step)
+static int NAMED(factor_band_, KIND)(cg_matrix *m, const double *jacobian, const NUMBER *diagonal,
+                                     ptrdiff_t step)
 {
     const ptrdiff_t n = m->n, stride = m->stride;
     ptrdiff_t *pivots = m->rows[WHICH], *ends = pivots + n, reach = 0;
@@ -69,9 +69,9 @@ int NAMED(cg_factor_, KIND)(cg_matrix *m, const double *jacobian, const NUMBER *
     return 0;
 }
 
-void NAMED(cg_solve_, KIND)(const cg_matrix *m, NUMBER *b)
+CG_INLINE void NAMED(solve_band_, KIND)(const cg_matrix *m, NUMBER *b, ptrdiff_t n)
 {
-    const ptrdiff_t n = m->n, stride = m->stride, *pivots = m->rows[WHICH], *ends = pivots + n;
+    const ptrdiff_t stride = m->stride, *pivots = m->rows[WHICH], *ends = pivots + n;
     const NUMBER *a = m->KIND + m->origin;
     NUMBER *x = m->position ? (NUMBER *)m->spare : b;
     for (ptrdiff_t i = 0; m->position && i < n; i++)
@@ -94,6 +94,55 @@ void NAMED(cg_solve_, KIND)(const cg_matrix *m, NUMBER *b)
     }
     for (ptrdiff_t i = 0; m->position && i < n; i++)
         b[i] = x[m->position[i]];
+}
+
+static void NAMED(solve_unbordered_, KIND)(const cg_matrix *m, NUMBER *b)
+{
+    if (m->fronts[WHICH].table)
+        m->fronts[WHICH].solve(m->fronts + WHICH, 0, (double *)b);
+    else
+        NAMED(solve_band_, KIND)(m, b, m->n);
+}
+
+/* `first` less right' b. */
+static NUMBER NAMED(less_along_right_, KIND)(const cg_matrix *m, NUMBER first, const NUMBER *b)
+{
+    for (ptrdiff_t i = 0; i < m->n; i++)
+        first = LESS_PRODUCT(first, FROM_REAL(m->right[i]), b[i]);
+    return first;
+}
+
+/* A border is taken by Sherman and Morrison's formula. */
+int NAMED(cg_factor_, KIND)(cg_matrix *m, const double *jacobian, const NUMBER *diagonal,
+                            ptrdiff_t step)
+{
+    const cg_sparse *fronts = m->fronts + WHICH;
+    const int status =
+        fronts->table ? fronts->factor(fronts, 0, jacobian, (const double *)diagonal, step << WHICH)
+                      : NAMED(factor_band_, KIND)(m, jacobian, diagonal, step);
+    if (status || !m->is_bordered)
+        return status;
+    NUMBER *border = m->NAMED(KIND, _border);
+    for (ptrdiff_t i = 0; i < m->n; i++)
+        border[i] = FROM_REAL(m->left[i]);
+    NAMED(solve_unbordered_, KIND)(m, border);
+    const NUMBER divisor = NAMED(less_along_right_, KIND)(m, FROM_REAL(1), border);
+    for (ptrdiff_t i = 0; i < m->n; i++)
+        border[i] = TIMES(border[i], INVERSE(divisor));
+    return SIZE(divisor) > 0 ? 0 : -1;
+}
+
+void NAMED(cg_solve_, KIND)(const cg_matrix *m, NUMBER *b)
+{
+    if (m->n == 2) /* its loops would cost as much as their work */
+        NAMED(solve_band_, KIND)(m, b, 2);
+    else
+        NAMED(solve_unbordered_, KIND)(m, b);
+    if (!m->is_bordered)
+        return;
+    const NUMBER along = NAMED(less_along_right_, KIND)(m, FROM_REAL(0), b);
+    for (ptrdiff_t i = 0; i < m->n; i++)
+        b[i] = LESS_PRODUCT(b[i], m->NAMED(KIND, _border)[i], along);
 }
 
 #undef NUMBER

@@ -9,6 +9,7 @@ typedef enum {
     CG_TAYLOR,
     CG_DOP853,
     CG_RADAU,
+    CG_COLLOCATION, /* this and the rest have memory */
     CG_PECE,
     CG_TRAPEZOID,
     CG_METHODS
@@ -32,16 +33,17 @@ typedef enum {
 
 typedef enum { CG_TRAJECTORY, CG_SUMMARY, CG_EXPONENTS } cg_purpose;
 
-/* The rows of a summary. The last two are for the Caputo methods, which always give all. */
-enum { CG_MINIMUM, CG_MAXIMUM, CG_MEAN, CG_VARIATION, CG_ROUGHNESS, CG_SUMMARY_ROWS };
+/* The rows of a summary. The last three are for judging the Caputo methods, which always give one. */
+enum { CG_MINIMUM, CG_MAXIMUM, CG_MEAN, CG_VARIATION, CG_ROUGHNESS, CG_TOLERANCE, CG_SUMMARY_ROWS };
 
 typedef struct {
     double t;     /* where the run ended */
     double value; /* after a failure: of the state most to blame */
     int64_t steps, rejected;
     int32_t state, status;
-    int32_t methods; /* a bit for each that took a step */
-    int32_t strayed; /* 1 + the first state that its equation took out of its bounds; or 0 */
+    int32_t methods;     /* a bit for each that took a step */
+    int32_t strayed;     /* 1 + the first state that its equation took out of its bounds; or 0 */
+    int32_t switches[2]; /* that it would slide along at once; or -1 */
 } cg_outcome;
 
 /* A vector per member, `step` doubles apart: 0 if all share one. */
@@ -53,12 +55,16 @@ typedef struct {
 typedef struct {
     const cg_model *model;
     const ptrdiff_t *position; /* of each state in an order that narrows the Jacobian; or NULL */
+    const ptrdiff_t *fronts;   /* see sparse.h; NULL unless preferred, or for collocation */
+    double matrix_cycles;      /* of a real factorisation and the solves that go with it */
     cg_method method;
     cg_purpose purpose;
-    int in_lanes;
+    int in_lanes, threads;
     ptrdiff_t members;
     cg_per_member x0, p, orders, dx0;
-    const double *times; /* the start, and then the other output times */
+    const double *bases;    /* see caputo/coupled.h */
+    cg_per_member basis_of; /* an index into those, or -1 with unequal orders */
+    const double *times;    /* the start, and then the other output times */
     ptrdiff_t outputs;
     double rtol;
     const double *atol;
@@ -68,7 +74,7 @@ typedef struct {
     int64_t most_steps;   /* or 0 */
     double max_step;
     double transient; /* the time from which a summary or the exponents count */
-    double step;      /* of a Caputo grid */
+    double step;      /* of a Caputo grid, or the unit of collocation's ladder */
     int watch_events;
 
     double *y;       /* [state][member][output] */

@@ -14,7 +14,7 @@ cg_matrix *cg_matrix_of(cg_worker *worker)
     const cg_model *model = job->model;
     const ptrdiff_t n = worker->n;
     cg_matrix shape = {.n = n, .nonzeros = worker->nonzeros, .position = job->position};
-    for (ptrdiff_t i = 0; i < n; i++)
+    for (ptrdiff_t i = 0; i < n && !job->fronts; i++)
         for (ptrdiff_t k = model->indptr[i]; k < model->indptr[i + 1]; k++) {
             const ptrdiff_t offset = place_of(job, model->indices[k]) - place_of(job, i);
             shape.above = offset > shape.above ? offset : shape.above;
@@ -25,10 +25,14 @@ cg_matrix *cg_matrix_of(cg_worker *worker)
     shape.origin = width < n ? shape.below : 0;
     shape.size = n * (width < n ? width : n);
     shape.cycles = (double)n * (double)(shape.below + 2) * (double)(shape.above + 2);
+    for (int kind = 0; job->fronts && kind < 2; kind++)
+        if (cg_open_sparse(shape.fronts + kind, worker, CG_FOR_REAL + kind, 1, kind, 1) < 0)
+            return NULL;
+    shape.cycles += shape.fronts->cycles;
 
     const ptrdiff_t head = (ptrdiff_t)(sizeof shape / sizeof(double)) + 1;
     double *cursor =
-        cg_scratch(worker, CG_FOR_MATRIX, (size_t)(head + shape.nonzeros + 8 * n + 3 * shape.size));
+        cg_scratch(worker, CG_FOR_MATRIX, (size_t)(head + shape.nonzeros + 13 * n + 3 * shape.size));
     if (!cursor)
         return NULL;
     cg_matrix *m = (cg_matrix *)cg_take(&cursor, head);
@@ -39,6 +43,10 @@ cg_matrix *cg_matrix_of(cg_worker *worker)
     m->states = (ptrdiff_t *)cg_take(&cursor, n);
     m->spare = cg_take(&cursor, 2 * n);
     m->sizes = cg_take(&cursor, n);
+    m->left = cg_take(&cursor, n);
+    m->right = cg_take(&cursor, n);
+    m->real_border = cg_take(&cursor, n);
+    m->complex_border = (cg_complex *)cg_take(&cursor, 2 * n);
     m->real = cg_take(&cursor, m->size);
     m->complex = (cg_complex *)cursor;
     for (ptrdiff_t i = 0; i < n; i++)

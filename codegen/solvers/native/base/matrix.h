@@ -1,11 +1,12 @@
-/* The matrix of a Newton iteration, a diagonal minus the Jacobian, stored as a band.
+/* The matrix of a Newton iteration, a diagonal minus the Jacobian, stored as a band or, where
+   the job prefers them, in the fronts of sparse.h.
 
-   It is ours and not LAPACK's because at three states a call costs more than the work, and because
+   The band is ours and not LAPACK's because at three states a call costs more than the work, and because
    of the pivoting: see elimination.h. */
 #ifndef CG_MATRIX_H
 #define CG_MATRIX_H
 
-#include "base/run.h"
+#include "base/sparse.h"
 
 typedef struct {
     double re, im;
@@ -22,6 +23,11 @@ typedef struct {
     double *real, *spare;
     cg_complex *complex;
     double cycles; /* of a factorisation, roughly */
+    cg_sparse fronts[2];
+    /* The Jacobian has left * right' added to it, if the caller says so before a factorisation. */
+    int is_bordered;
+    double *left, *right, *real_border;
+    cg_complex *complex_border;
 } cg_matrix;
 
 /* The worker's matrix, or NULL if memory ran out. */

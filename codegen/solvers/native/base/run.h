@@ -8,7 +8,7 @@
 
 #include "base/job.h"
 
-#define CG_MOST_RUNS (8 * CG_TAYLOR_GROUPS)
+#define CG_MOST_RUNS 96 /* that a thread has under way */
 
 #define CG_VECTORS 5
 #define CG_SAMPLES 5
@@ -22,18 +22,29 @@ typedef struct {
     cg_method method; /* a stepper returns when this is no longer its own */
     int methods;
     int taylor_failed;
+    int goes_alone; /* it is not to come into lanes again */
+    enum { CG_FREE, CG_IN_A_LANE, CG_WAITING } place;
     int interrupted; /* or when this is set: time or the state has changed under it */
     double t, h;     /* h is a size to try next, or 0 */
     double stop;     /* a time that a step must end on: the transient's end, then the last */
     double origin;   /* not 0 within an instant, whose time counts from here: see singular.c */
     double *x, *p;
+    const double *orders; /* NULL without memory */
     double *event_signs;
     double *low, *high, *integral;
     ptrdiff_t next_output;
     int64_t steps, rejected;
     int64_t next_check, check_interval, checked_steps, window_steps;
+    int64_t next_trial; /* the step at which radau was last tried, or may next be */
     double checked_time, window_start, widest_window;
     int idle_switches; /* in a row, with no time gained between them */
+
+    /* sliding.c: the switch that it slides along, and the other of two at once; or -1 */
+    ptrdiff_t sliding, also_sliding;
+    cg_method before_sliding;
+
+    /* stiff_tangents.c: its step, or 0 */
+    double tangent_h;
 
     /* tolerances.c */
     double *atol, *peak;
@@ -60,13 +71,18 @@ enum {
     CG_FOR_LANES,
     CG_FOR_DOP853,
     CG_FOR_RADAU,
+    CG_FOR_RADAU_LANES,
     CG_FOR_MATRIX,
+    CG_FOR_REAL,
+    CG_FOR_COMPLEX,
     CG_FOR_GUARDS,
     CG_FOR_STIFFNESS,
     CG_FOR_TANGENTS,
+    CG_FOR_STIFF_TANGENTS,
     CG_FOR_CAPUTO,
     CG_FOR_HISTORY,
     CG_FOR_NEWTON,
+    CG_FOR_RUNG,
     CG_SCRATCH_USES
 };
 
@@ -78,13 +94,16 @@ struct cg_worker {
     ptrdiff_t guards;     /* that are watched */
     ptrdiff_t nonzeros;
     double direction, end;
-    /* The driver's, with which an ensemble refills its lanes. */
-    int (*claim)(cg_worker *worker, cg_run *run);
-    void (*complete)(cg_run *run);
+    /* The driver's, with which an ensemble refills its lanes. `take` gives NULL if it has no run. */
+    cg_run *(*take)(cg_worker *worker, cg_method method);
+    void (*give_back)(cg_run *run);
+    int slots;       /* of `runs` that are in use */
+    int stiff_lanes; /* radau has lanes too */
     double *work; /* for the model's kernels */
-    /* Scratch of the parts that any step may call, each CG_VECTORS vectors of the states long. Two
+    /* Scratch of the parts that any step may call, each CG_VECTORS vectors of the states long. Some
        have more: the Jacobian's values, and CG_SAMPLES sets of the hazards'. */
     double *for_tolerances, *for_lifts, *for_hazards, *for_limits, *for_singular;
+    double *for_sliding; /* with CG_VECTORS sets of the guards too, and the Jacobian's values */
     void *scratch[CG_SCRATCH_USES], *allocations[CG_SCRATCH_USES];
     size_t scratch_sizes[CG_SCRATCH_USES];
     unsigned usual_arithmetic; /* the thread's floating-point setting outside the solvers */
@@ -140,6 +159,12 @@ CG_INLINE int cg_is_outside(const cg_run *run, const double *x)
 CG_INLINE int cg_is_population(const cg_run *run, ptrdiff_t state)
 {
     return run->lowest[state] == 0 || run->worker->flow->keeps_zero[state];
+}
+
+/* What a steady rate of 1 adds to a state within a span of time, about. */
+CG_INLINE double cg_gain(const cg_run *run, ptrdiff_t state, double span)
+{
+    return run->orders ? pow(span, run->orders[state]) : span;
 }
 
 CG_INLINE int cg_goes_on(const cg_run *run, cg_method method)

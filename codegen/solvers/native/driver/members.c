@@ -11,11 +11,11 @@
 
 #define FIRST_REVIEW 32
 
-static cg_method first_method(const cg_worker *worker)
+cg_method cg_first_method(const cg_worker *worker)
 {
     if (worker->job->method != CG_AUTO)
         return worker->job->method;
-    return worker->flow->single.expand ? CG_TAYLOR : CG_DOP853;
+    return worker->flow->single.expand && worker->size == worker->n ? CG_TAYLOR : CG_DOP853;
 }
 
 int cg_claim(cg_worker *worker, cg_run *run)
@@ -25,12 +25,15 @@ int cg_claim(cg_worker *worker, cg_run *run)
     if (member >= job->members || __atomic_load_n(&job->cancelled, __ATOMIC_RELAXED))
         return 0;
     run->member = member;
+    run->orders = job->orders.data ? job->orders.data + member * job->orders.step : NULL;
     run->status = CG_RUNNING;
-    run->method = first_method(worker);
-    run->methods = run->taylor_failed = run->idle_switches = 0;
+    run->method = cg_first_method(worker);
+    run->methods = run->taylor_failed = run->goes_alone = run->idle_switches = 0;
     run->interrupted = run->takes_limits = 0;
     run->t = run->window_start = run->checked_time = job->times[0];
     run->h = run->origin = run->widest_window = 0;
+    run->sliding = run->also_sliding = -1;
+    run->tangent_h = run->next_trial = 0;
     run->next_output = 1;
     run->steps = run->rejected = run->window_steps = run->checked_steps = 0;
     run->next_check = run->check_interval = FIRST_REVIEW;
@@ -91,6 +94,7 @@ static void record_outcome(cg_run *run)
         run->steps,           run->rejected,
         (int32_t)blamed,      run->status,
         run->methods,         run->strayed,
+        {(int32_t)run->sliding, (int32_t)run->also_sliding},
     };
     for (ptrdiff_t i = 0; i < run->worker->n; i++) {
         for (ptrdiff_t k = run->next_output; run->status != CG_CANCELLED && k < job->outputs; k++)

@@ -4,6 +4,8 @@
 
 #include "base/run.h"
 
+cg_method cg_first_method(const cg_worker *worker);
+
 /* Start the job's next member in `run`. Returns 0 if there is none. */
 int cg_claim(cg_worker *worker, cg_run *run);
 

@@ -1,7 +1,9 @@
 #include "caputo/caputo.h"
+#include "caputo/collocation.h"
 #include "driver/steppers.h"
 #include "ordinary/dop853.h"
 #include "ordinary/radau.h"
+#include "ordinary/radau_lanes.h"
 #include "ordinary/taylor.h"
 
 #define STEPPERS(width)                                                         \
@@ -9,9 +11,10 @@
         static const cg_steppers table = {{[CG_TAYLOR] = cg_taylor_##width,     \
                                            [CG_DOP853] = cg_dop853,             \
                                            [CG_RADAU] = cg_radau,               \
-                                           [CG_PECE] = cg_caputo_##width,       \
+                                           [CG_COLLOCATION] = cg_collocation_##width, \
+[CG_PECE] = cg_caputo_##width,       \
                                            [CG_TRAPEZOID] = cg_caputo_##width}, \
-                                          cg_taylor_ensemble_##width};          \
+                                          cg_taylor_ensemble_##width, cg_radau_ensemble_##width};          \
         return &table;                                                          \
     }
 

@@ -6,7 +6,7 @@
 
 typedef struct {
     void (*by_method[CG_METHODS])(cg_run *run);
-    void (*ensemble)(cg_worker *worker);
+    void (*taylor_ensemble)(cg_worker *worker), (*radau_ensemble)(cg_worker *worker);
 } cg_steppers;
 
 /* The model's width was checked against the processor when it was loaded. */

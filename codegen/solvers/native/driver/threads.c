@@ -5,13 +5,13 @@
 #include "parallel.h"
 #include "base/polling.h"
 #include "base/scratch.h"
+#include "driver/ensembles.h"
 #include "driver/members.h"
-#include "driver/steppers.h"
 #include "driver/threads.h"
 
 int cg_job_threads(void) { return cg_available_threads(); }
 
-static int open_worker(cg_worker *worker, int runs)
+static int open_worker(cg_worker *worker)
 {
     const cg_job *job = worker->job;
     const cg_model *model = job->model;
@@ -24,14 +24,17 @@ static int open_worker(cg_worker *worker, int runs)
     worker->end = job->times[job->outputs - 1];
     worker->direction = worker->end < job->times[0] ? -1 : 1;
     worker->until_poll = CG_CYCLES_BETWEEN_POLLS;
+    const int runs = worker->slots = cg_slots_for(worker);
 
     const ptrdiff_t work = flow->rhs->work + flow->jacobian->work + flow->guards->work +
-                           flow->hazards->work + flow->noise->work +
+                           flow->approach->work + flow->hazards->work + flow->noise->work +
                            model->members[CG_RHS].kernel->work +
                            model->members[CG_SPARSE_JACOBIAN].kernel->work;
     const ptrdiff_t each = worker->size + worker->parameters + flow->events + 10 * n;
     const ptrdiff_t vectors = CG_VECTORS * n, samples = CG_SAMPLES * flow->hazards->values;
-    const ptrdiff_t parts = 5 * vectors + worker->nonzeros + samples;
+    const ptrdiff_t sliding =
+ flow->switches ? vectors + CG_VECTORS * flow->guards->values + worker->nonzeros : 0;
+    const ptrdiff_t parts = 5 * vectors + worker->nonzeros + samples + sliding;
     double *cursor = cg_scratch(worker, CG_FOR_RUNS, (size_t)(work + parts + runs * each));
     if (!cursor)
         return -1;
@@ -41,6 +44,7 @@ static int open_worker(cg_worker *worker, int runs)
     worker->for_lifts = cg_take(&cursor, vectors);
     worker->for_limits = cg_take(&cursor, vectors);
     worker->for_singular = cg_take(&cursor, vectors);
+    worker->for_sliding = cg_take(&cursor, sliding);
     for (cg_run *run = worker->runs; run < worker->runs + runs; run++) {
         run->worker = worker;
         run->x = cg_take(&cursor, worker->size);
@@ -73,17 +77,13 @@ static void *work_on(void *argument)
     cg_worker worker;
     memset(&worker, 0, offsetof(cg_worker, runs)); /* each run is set up when it is claimed */
     worker.job = job;
-    worker.claim = cg_claim;
-    worker.complete = cg_complete;
     worker.reports = is_calling_thread;
-    const cg_flow *flow = &job->model->flow;
-    const int in_lanes = job->in_lanes && job->method <= CG_TAYLOR && flow->wide.expand;
     if (!worker.reports)
         __atomic_fetch_add(&job->busy_helpers, 1, __ATOMIC_ACQ_REL);
     worker.usual_arithmetic = cg_set_arithmetic(0, CG_FLUSH_TO_ZERO);
-    if (open_worker(&worker, in_lanes ? CG_MOST_RUNS : 1) == 0) {
-        if (in_lanes)
-            cg_steppers_for(flow)->ensemble(&worker);
+    if (open_worker(&worker) == 0) {
+        if (worker.slots > 1)
+            cg_run_in_lanes(&worker);
         while (cg_claim(&worker, worker.runs))
             cg_complete(worker.runs);
     }
@@ -103,5 +103,6 @@ void cg_job_run(cg_job *job, int threads)
     for (ptrdiff_t member = 0; member < job->members; member++)
         job->outcomes[member] = (cg_outcome){.t = job->times[0], .status = CG_NO_MEMORY};
     is_calling_thread = 1;
-    cg_run_threads(threads < CG_MOST_THREADS ? threads : CG_MOST_THREADS, work_on, job);
+    job->threads = threads < CG_MOST_THREADS ? threads : CG_MOST_THREADS;
+    cg_run_threads(job->threads, work_on, job);
 }

@@ -14,7 +14,6 @@
 
 #define END_STAGE 12
 #define DEGREE 7
-#define STABILITY_LIMIT 6.1
 #define TIGHTEST_RTOL (4 * DBL_EPSILON)
 
 typedef struct {
@@ -124,7 +123,7 @@ static void accept(const stepper *s, double end)
     else
         cg_copy(s->slopes, s->slopes + END_STAGE * s->size, s->size);
     if (run->status == CG_RUNNING && run->steps >= run->next_check)
-        cg_review(run, fabs(end - step.start), STABILITY_LIMIT);
+        cg_review(run, fabs(end - step.start));
 }
 
 void cg_dop853(cg_run *run)

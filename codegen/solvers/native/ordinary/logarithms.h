@@ -3,7 +3,7 @@
 #ifndef CG_LOGARITHMS_H
 #define CG_LOGARITHMS_H
 
-#include "base/run.h"
+#include "base/matrix.h"
 
 #define SMOOTHER 3 /* one form must bend this many times less, for a state to change to it */
 #define RECOVERED (10 * CG_LOW) /* of its peak. Above it a state keeps linear totals exact again. */
@@ -32,12 +32,16 @@ static void divide_rates(const logarithms *logs, ptrdiff_t n, const double *x, d
 
 /* `rates` are the unknowns'. */
 static void transform_jacobian(const logarithms *logs, const cg_run *run, const double *rates,
-                               double *jacobian)
+                               double *jacobian, cg_matrix *border)
 {
     const cg_model *model = run->worker->job->model;
     for (ptrdiff_t i = 0; i < model->states; i++) {
         const double row = logs->signs[i] ? run->x[i] : 1;
         logs->shifts[i] = logs->signs[i] ? rates[i] : 0;
+        if (border->is_bordered) {
+            border->left[i] /= row;
+            border->right[i] *= row;
+        }
         for (ptrdiff_t k = model->indptr[i]; k < model->indptr[i + 1]; k++) {
             const ptrdiff_t j = model->indices[k];
             jacobian[k] *= (logs->signs[j] ? run->x[j] : 1) / row;

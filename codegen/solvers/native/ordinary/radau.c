@@ -1,4 +1,4 @@
-/* Radau IIA of order 5, after Hairer and Wanner, Solving Ordinary Differential Equations II.
+/* The implicit method, for one run.
 
    Its unknowns are the states, or for a dying state its logarithm: see logarithms.h. */
 #include "base/matrix.h"
@@ -6,6 +6,7 @@
 #include "base/scratch.h"
 #include "ordinary/logarithms.h"
 #include "ordinary/radau.h"
+#include "ordinary/radau_tableau.h"
 #include "step/accept.h"
 #include "step/first_step.h"
 #include "step/lifts.h"
@@ -15,39 +16,10 @@
 #include "step/summary.h"
 #include "step/tolerances.h"
 
-#define ROOT6 2.449489742783178
-#define MOST_ITERATIONS 7
-#define TIGHTEST_RTOL 1e-14
-#define STAGNATION 0.1 /* tolerances; a change that stops shrinking below this is rounding */
-#define SETTLED (4 * DBL_EPSILON) /* of its terms: a rate below this is only their rounding */
-#define HIGHEST_UNSEEN_PEAK 0.5   /* of a logarithm, above both ends of a step */
-#define CHECK_EVERY 4             /* steps: whether it has settled, or a state is dying */
-#define EXPLICIT_REACH 2 /* step times spectral radius, below which no implicit method is needed */
-
-static const double NODES[3] = {(4 - ROOT6) / 10, (4 + ROOT6) / 10, 1};
-static const double ERROR_WEIGHTS[3] = {(-13 - 7 * ROOT6) / 3, (-13 + 7 * ROOT6) / 3, -1.0 / 3};
-
-/* The inverse of the method's matrix has one real eigenvalue and a complex pair. In their basis
-   Newton's system falls into a real and a complex one of the model's size. */
-static const double REAL_EIGENVALUE = 3.637834252744496;
-static const cg_complex COMPLEX_EIGENVALUE = {2.6810828736277523, -3.050430199247411};
-static const double FROM_BASIS[3][3] = {
-    {0.09443876248897524, -0.14125529502095421, 0.03002919410514742},
-    {0.25021312296533332, 0.20412935229379994, -0.38294211275726192},
-    {1, 1, 0},
-};
-static const double TO_BASIS[3][3] = {
-    {4.17871859155190428, 0.32768282076106237, 0.52337644549944951},
-    {-4.17871859155190428, -0.32768282076106237, 0.47662355450055044},
-    {0.50287263494578682, -2.57192694985560522, 0.59603920482822492},
-};
-
-/* The coefficients of u, u^2 and u^3 in the cubic through the stages. */
-static const double TO_POWERS[3][3] = {
-    {(13 + 7 * ROOT6) / 3, (13 - 7 * ROOT6) / 3, 1.0 / 3},
-    {(-23 - 22 * ROOT6) / 3, (-23 + 22 * ROOT6) / 3, -8.0 / 3},
-    {10.0 / 3 + 5 * ROOT6, 10.0 / 3 - 5 * ROOT6, 10.0 / 3},
-};
+#define HIGHEST_UNSEEN_PEAK 0.5 /* of a logarithm, above both ends of a step */
+#define CHECK_EVERY 4           /* steps: whether it has settled, or a state is dying */
+#define COSTLY 4                /* solves, a factorisation */
+#define TANGENT_STEPS 16        /* within one of the state, beyond which that gains nothing */
 
 typedef struct {
     cg_run *run;
@@ -78,9 +50,12 @@ CG_INLINE double mix(const double *row, const double *stages, ptrdiff_t n)
 static void refresh_jacobian(stepper *s)
 {
     cg_run *run = s->run;
-    cg_evaluate(run, run->worker->flow->jacobian, run->t, run->x, s->jacobian);
+    if ((s->matrix->is_bordered = run->sliding >= 0))
+        cg_sliding_jacobian(run, s->jacobian, s->matrix->left, s->matrix->right);
+    else
+        cg_evaluate(run, run->worker->flow->jacobian, run->t, run->x, s->jacobian);
     if (s->logs.count)
-        transform_jacobian(&s->logs, run, s->slope, s->jacobian);
+        transform_jacobian(&s->logs, run, s->slope, s->jacobian, s->matrix);
     s->jacobian_is_fresh = 1;
     s->factored_h = 0;
 }
@@ -273,7 +248,7 @@ static double step_error(const stepper *s, double h, int doubtful)
    it. Judge the cubic by one more point: a stage of the last step, or else the first slope. */
 static double interior_error(const stepper *s, double h)
 {
-    const double u = (NODES[1] - 1) * s->last_h / h, largest_nodal_product = 0.0182;
+    const double u = (NODES[1] - 1) * s->last_h / h;
     const double nodal_product = (u - NODES[0]) * (u - NODES[1]) * (u - 1);
     double error = 0;
     for (ptrdiff_t i = 0; i < s->n; i++) {
@@ -283,7 +258,7 @@ static double interior_error(const stepper *s, double h)
         const double known = u ? last_cubic(s, i, NODES[1]) / u : h * s->slope[i];
         error = cg_max(fabs(secant - known) * s->weights[i], error);
     }
-    return error * largest_nodal_product / fabs(nodal_product);
+    return error * LARGEST_NODAL_PRODUCT / fabs(nodal_product);
 }
 
 /* A logarithm that rises and falls again within a step is a pulse that no stage may have seen. */
@@ -316,6 +291,8 @@ static void accept(stepper *s, double end, double error)
     run->steps++;
     const int restarted = cg_accept(run, &step);
     cg_summarise(run, &step);
+    if (restarted && run->worker->size > n) /* after a switch's jump */
+        cg_renormalise(run, step.start >= run->worker->job->transient);
     s->last_h = h;
     s->last_error = cg_max(error, 1e-2);
     s->jacobian_is_fresh = 0;
@@ -331,7 +308,7 @@ static void accept(stepper *s, double end, double error)
     else
         start_step(s);
     if (run->status == CG_RUNNING && run->steps >= run->next_check)
-        cg_review(run, run->h, EXPLICIT_REACH);
+        cg_review(run, run->h);
 }
 
 /* Gustafsson's controller: the smaller of the usual factor and one that follows the trend. */
@@ -343,6 +320,15 @@ static double step_factor(const stepper *s, double h, double error)
     if (s->last_h && error <= 1)
         factor *= cg_min(h / s->last_h * sqrt(sqrt(s->last_error / cg_max(error, 1e-2))), 1);
     return cg_min(cg_max(factor, 0.2), 8);
+}
+
+/* Where a factorisation costs several iterations, slower ones and shorter steps are put up with. */
+static int is_worth_keeping(const stepper *s, double change)
+{
+    const cg_sparse *fronts = s->matrix->fronts;
+    if (fronts->cycles > COSTLY * fronts->cycles_of_a_solve)
+        return (s->iterations <= 4 || s->rate < 0.1) && change > 0.85 && change < 2;
+    return IS_WORTH_KEEPING(s->iterations, s->rate, change);
 }
 
 /* Try one step. Returns whether it was accepted. */
@@ -366,10 +352,11 @@ static int attempt(stepper *s, int after_rejection)
             refresh_jacobian(s);
         return 0;
     }
-    const int is_slow = s->iterations > 2 && s->rate > 1e-3;
-    const int keeps_matrix = !is_slow && change > 0.95 && change < 1.2;
+    const int keeps_matrix = is_worth_keeping(s, change);
     if (end != run->stop)
         run->h = fabs(h) * (keeps_matrix ? 1 : after_rejection ? cg_min(change, 1) : change);
+    if (run->worker->size > s->n)
+        run->h = cg_min(run->h, TANGENT_STEPS * cg_max(run->tangent_h, fabs(h) / TANGENT_STEPS));
     accept(s, end, error);
     if (!keeps_matrix && !s->jacobian_is_fresh)
         refresh_jacobian(s);
@@ -386,7 +373,7 @@ void cg_radau(cg_run *run)
         run->status = CG_NO_MEMORY;
         return;
     }
-    s.newton_tolerance = cg_max(10 * DBL_EPSILON / s.rtol, cg_min(0.03, sqrt(s.rtol)));
+    s.newton_tolerance = newton_tolerance(s.rtol);
     s.z = cg_take(&cursor, 3 * n);
     s.f = cg_take(&cursor, 3 * n);
     s.slope = cg_take(&cursor, n);

@@ -8,6 +8,7 @@
 #include "base/scratch.h"
 #include "ordinary/taylor.h"
 #include "step/accept.h"
+#include "step/costs.h"
 #include "step/singular.h"
 #include "step/stiffness.h"
 #include "step/tolerances.h"
@@ -47,20 +48,11 @@ typedef struct {
     group groups[GROUPS];
 } stepper;
 
-static int order_for(const cg_job *job, ptrdiff_t n)
-{
-    double tolerance = job->rtol;
-    for (ptrdiff_t i = 0; job->rtol == 0 && i < n; i++)
-        tolerance = i ? cg_min(tolerance, job->atol[i]) : job->atol[i];
-    /* The work per unit of time is least near -ln(tolerance) / 2; the rest pays for overheads. */
-    return (int)cg_max(6, cg_min(ceil(2.5 - 0.5 * log(tolerance)), CG_HIGHEST_TAYLOR_ORDER));
-}
-
 static int open_stepper(stepper *s, cg_worker *worker)
 {
     const cg_taylor *kernel = LANES == 1 ? &worker->flow->single : &worker->flow->wide;
     const ptrdiff_t n = worker->n;
-    *s = (stepper){worker, kernel, n, GROUPS * kernel->slots, order_for(worker->job, n)};
+    *s = (stepper){worker, kernel, n, GROUPS * kernel->slots, cg_taylor_order(worker->job)};
     s->rtol = cg_max(worker->job->rtol, TIGHTEST_RTOL);
     for (ptrdiff_t i = 0; i < n; i++)
         s->has_ceilings |= worker->flow->highest[i] < INFINITY;
@@ -129,19 +121,15 @@ static void load(stepper *s, group *lanes, int lane, cg_run *run)
 }
 
 #ifndef CG_SINGLE
-static void refill(stepper *s, group *lanes, int lane, cg_run *run)
+static void refill(stepper *s, group *lanes, int lane)
 {
-    while (s->worker->claim(s->worker, run)) {
-        if (run->status == CG_RUNNING) {
-            load(s, lanes, lane, run);
-            return;
-        }
-        s->worker->complete(run);
-    }
+    cg_run *run = s->worker->take(s->worker, CG_TAYLOR);
+    if (run)
+        load(s, lanes, lane, run);
 }
 #endif
 
-/* A run has ended or wants another method. In an ensemble it is finished here and replaced. */
+/* A run has ended or wants another method. In an ensemble it is replaced. */
 static void unload(stepper *s, group *lanes, int lane)
 {
     cg_run *run = lanes->runs[lane];
@@ -155,8 +143,8 @@ static void unload(stepper *s, group *lanes, int lane)
     LANE(lanes->busy, lane) = LANE(lanes->lifted, lane) = 0;
     LANE(lanes->stop, lane) = LANE(lanes->end, lane);
 #ifndef CG_SINGLE
-    s->worker->complete(run);
-    refill(s, lanes, lane, run);
+    s->worker->give_back(run);
+    refill(s, lanes, lane);
 #endif
 }
 
@@ -320,9 +308,8 @@ static void summarise(const stepper *s, group *lanes)
 static void prepare_next(stepper *s, group *lanes, int lane, int restarted)
 {
     cg_run *run = lanes->runs[lane];
-    /* The series of exp(z) stays below 1 up to about this -z. */
     if (run->status == CG_RUNNING && run->steps >= run->next_check)
-        cg_review(run, run->h, 1.3 + 0.37 * s->order);
+        cg_review(run, run->h);
     restarted |= run->interrupted;
     run->interrupted = 0;
     if (!cg_goes_on(run, CG_TAYLOR)) {
@@ -418,10 +405,13 @@ void CG_FOR_THIS_WIDTH(cg_taylor)(cg_run *run)
 void CG_FOR_THIS_WIDTH(cg_taylor_ensemble)(cg_worker *worker)
 {
     stepper s;
-    if (open_stepper(&s, worker) < 0)
+    if (open_stepper(&s, worker) < 0) {
+        for (cg_run *run; (run = worker->take(worker, CG_TAYLOR)); worker->give_back(run))
+            run->status = CG_NO_MEMORY;
         return;
+    }
     for (int k = 0; k < GROUPS * LANES; k++)
-        refill(&s, &s.groups[k / LANES], k % LANES, &worker->runs[k]);
+        refill(&s, &s.groups[k / LANES], k % LANES);
     run_lanes(&s);
 }
 #endif

@@ -1,8 +1,10 @@
 #include "step/accept.h"
+#include "step/crossing.h"
 #include "step/guards.h"
 #include "step/hazards.h"
 #include "step/interpolation.h"
 #include "step/outputs.h"
+#include "step/stiff_tangents.h"
 #include "step/summary.h"
 #include "step/tangents.h"
 
@@ -39,7 +41,7 @@ void cg_arrive(cg_run *run)
     cg_set_stop(run);
 }
 
-/* Switching for ever without gaining time means that both sides push onto the switch. */
+/* Switching for ever without gaining time means a sliding that is not followed. */
 static void count_switch(cg_run *run, const cg_step *step)
 {
     const double negligible = 1e-9 * fabs(step->end - step->start) + 100 * cg_smallest_step(run->t);
@@ -61,21 +63,24 @@ int cg_accept(cg_run *run, const cg_step *step)
         cg_state_at(run, step, run->t, run->x, run->lift);
     const int is_mended = (run->watches_poles || cg_is_outside(run, run->x)) &&
                           cg_keep_within_reach(run, step, crossed);
-    for (ptrdiff_t i = worker->n; run->t != step->end && i < worker->size; i++)
-        run->x[i] = cg_interpolate(step, i, run->t);
+    if (worker->size > worker->n && run->method == CG_RADAU)
+        cg_follow_stiff_tangents(run, step);
+    else
+        for (ptrdiff_t i = worker->n; run->t != step->end && i < worker->size; i++)
+            run->x[i] = cg_interpolate(step, i, run->t);
     if (!run->origin)
         cg_write_outputs(run, step);
+    run->methods |= 1 << run->method;
     if (crossed && worker->job->purpose == CG_EXPONENTS)
         cg_switch_with_tangents(run);
     else if (crossed || (is_mended && worker->guards))
-        cg_set_modes(run);
+        cg_cross(run);
     if (crossed) {
         count_switch(run, step);
         run->next_tending = run->steps;
     } else {
         run->idle_switches = 0;
     }
-    run->methods |= 1 << run->method;
     if (!run->origin)
         cg_set_stop(run);
     else if (run->t == run->stop)

@@ -7,7 +7,8 @@ double cg_first_step(cg_run *run, const double *slope, int order, double *spare)
 {
     const cg_worker *worker = run->worker;
     const double rtol = worker->job->rtol, least_size = 1e-5, share_of_the_span = 1e-6;
-    double *x = spare, *f = spare + worker->size, size = 0, speed = 0, bend = 0;
+    const ptrdiff_t length = run->method == CG_RADAU ? worker->n : worker->size;
+    double *x = spare, *f = spare + length, size = 0, speed = 0, bend = 0;
     for (ptrdiff_t i = 0; i < worker->n; i++) {
         const double scale = run->atol[i] + rtol * fabs(run->x[i]);
         size = cg_max(size, fabs(run->x[i]) / scale);
@@ -17,7 +18,7 @@ double cg_first_step(cg_run *run, const double *slope, int order, double *spare)
     const double guess =
         is_flat ? share_of_the_span * fabs(run->stop - run->t) : 0.01 * size / speed;
     const double h = cg_step_end(run, guess) - run->t;
-    for (ptrdiff_t i = 0; i < worker->size; i++)
+    for (ptrdiff_t i = 0; i < length; i++)
         x[i] = run->x[i] + h * slope[i];
     cg_slopes(run, run->t + h, x, f);
     for (ptrdiff_t i = 0; i < worker->n; i++) {

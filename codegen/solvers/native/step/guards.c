@@ -7,6 +7,7 @@
 #include "step/events.h"
 #include "step/guards.h"
 #include "step/interpolation.h"
+#include "step/sliding.h"
 
 #define DEGREE 8
 #define DEEPEST 60
@@ -63,6 +64,8 @@ static double mode_for(const cg_run *run, ptrdiff_t k, double value)
 static double excess(const cg_run *run, ptrdiff_t k, double value)
 {
     const double mode = *mode_of(run, k);
+    if (k == run->sliding) /* its value is then the margin */
+        return isnan(value) ? INFINITY : -value;
     if (isnan(value) || isnan(mode))
         return isnan(value) == isnan(mode) ? -INFINITY : INFINITY;
     if (is_floor(run, k))
@@ -82,7 +85,8 @@ static const double *settle(cg_run *run, double t, const double *x)
         cg_evaluate(run, worker->flow->guards, t, x, s.samples);
         moved = 0;
         for (ptrdiff_t k = 0; k < worker->flow->switches; k++) {
-            const double mode = mode_for(run, k, s.samples[k]), before = *mode_of(run, k);
+            const double before = *mode_of(run, k);
+            const double mode = k == run->sliding ? before : mode_for(run, k, s.samples[k]);
             moved |= mode != before && !(isnan(mode) && isnan(before));
             *mode_of(run, k) = mode;
         }
@@ -123,6 +127,8 @@ static void sample(const search *s, double t, double nudge, double *values)
     for (ptrdiff_t i = 0; nudge && i < s->run->worker->n; i++)
         s->x[i] *= 1 + nudge * (double)(i * i % 7 + i % 3 + 2);
     cg_evaluate(s->run, s->run->worker->flow->guards, t * (1 - nudge), s->x, values);
+    if (s->run->sliding >= 0)
+        values[s->run->sliding] = cg_sliding_slopes(s->run, t * (1 - nudge), s->x, NULL);
 }
 
 /* `values` run from the piece's end to its start. `noise` is what rounding does to them. */

@@ -18,9 +18,10 @@ void cg_start_hazards(cg_run *run)
     int is_inside = 1;
     run->strayed = 0;
     for (ptrdiff_t i = 0; i < run->worker->n; i++) {
-        run->lowest[i] = run->x[i] >= flow->lowest[i] ? flow->lowest[i] : -INFINITY;
-        run->highest[i] = run->x[i] <= flow->highest[i] ? flow->highest[i] : INFINITY;
-        is_inside &= run->x[i] >= flow->lowest[i];
+        const int is_held = !run->orders || run->orders[i] <= 1; /* or its momentum carries it on */
+        run->lowest[i] = is_held && run->x[i] >= flow->lowest[i] ? flow->lowest[i] : -INFINITY;
+        run->highest[i] = is_held && run->x[i] <= flow->highest[i] ? flow->highest[i] : INFINITY;
+        is_inside &= is_held && run->x[i] >= flow->lowest[i];
     }
     run->watches_poles = flow->poles && (flow->has_open_poles || !is_inside);
     if (!flow->poles || run->watches_poles)
@@ -113,7 +114,7 @@ static int is_driven_out(cg_run *run, const cg_step *step, double t, ptrdiff_t i
     x[i] = side > 0 ? run->lowest[i] : run->highest[i];
     cg_evaluate(run, worker->job->model->members[CG_RHS].kernel, t, x, f);
     const double rounding = 16 * DBL_EPSILON * fabs(x[i]);
-    return -side * f[i] * (run->t - step->start) > rounding;
+    return -side * f[i] * worker->direction * cg_gain(run, i, fabs(run->t - step->start)) > rounding;
 }
 
 /* A bound that the equations themselves cross is no longer watched. Returns whether one was. */

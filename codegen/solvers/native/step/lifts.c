@@ -23,7 +23,7 @@ void cg_start_lifts(cg_run *run)
 {
     const cg_job *job = run->worker->job;
     run->lifted = 0;
-    run->may_lift = job->adapts && job->lifts;
+    run->may_lift = job->adapts && job->lifts && !run->orders;
     for (ptrdiff_t k = 0; k < job->model->parameters; k++)
         run->may_lift &= run->p[k] == 0 || fabs(run->p[k]) > SMALLEST_NUMBER;
     for (ptrdiff_t i = 0; i < run->worker->n; i++)

@@ -1,11 +1,19 @@
 /* When to change method, and when to stop trying. */
 #include "base/scratch.h"
+#include "step/costs.h"
 #include "step/lifts.h"
 #include "step/singular.h"
 #include "step/stiffness.h"
 
 #define LONGEST_INTERVAL 1024
-#define STEPS_WORTH_A_CHANGE 1000 /* explicit steps that must still lie ahead */
+#define TRIAL 10              /* steps that radau gets before it is judged */
+#define TRIALS_AHEAD 4        /* the explicit steps that remain must cost as much, */
+#define STEPS_AHEAD 200       /* and be so many more, for each lane */
+#define PATIENCE 5            /* times its cost, a trial that failed is not repeated */
+#define MARGIN 3              /* times less, an explicit method must cost to take over */
+#define PLAINLY_STIFF 10      /* times above that, it is asked less often */
+#define HELD_BY_STABILITY 0.7 /* of its reach, an explicit step */
+#define STATE_PER_STEP 0.02 /* of itself, a state moves in a step of radau at the usual tolerance */
 #define PROGRESS_WINDOW (1 << 20)
 #define HOPELESS_STEPS 1e12
 #define POWERS 12
@@ -57,7 +65,10 @@ static void change_method(cg_run *run, cg_method method, double h)
 {
     run->method = method;
     run->h = h;
-    run->next_check = run->steps + (method == CG_RADAU ? 24 : 32);
+    run->tangent_h = 0;
+    run->next_check = run->steps + (method == CG_RADAU ? TRIAL : 32);
+    if (method == CG_RADAU)
+        run->next_trial = run->steps;
     run->check_interval = method == CG_RADAU ? 8 : 32;
 }
 
@@ -80,9 +91,10 @@ static int is_held_by_the_dying(cg_run *run, double h, double ahead)
     return h * dying > DYING && STILL * ahead * others < h * dying;
 }
 
-static void review_progress(cg_run *run, double now, double left)
+void cg_review_progress(cg_run *run)
 {
     const cg_job *job = run->worker->job;
+    const double now = run->origin + run->t, left = fabs(run->worker->end - now);
     if (job->most_steps && run->steps >= job->most_steps)
         run->status = CG_TOO_SLOW;
     if (run->steps - run->window_steps < PROGRESS_WINDOW)
@@ -96,7 +108,65 @@ static void review_progress(cg_run *run, double now, double left)
     run->window_start = now;
 }
 
-void cg_review(cg_run *run, double h, double stability_limit)
+static cg_method explicit_method(const cg_run *run)
+{
+    const cg_worker *worker = run->worker;
+    const int may_expand = worker->flow->single.expand && worker->size == worker->n;
+    return may_expand && !run->taylor_failed && !run->origin && run->sliding < 0 ? CG_TAYLOR
+                                                                                 : CG_DOP853;
+}
+
+/* How many explicit steps cost as much as one of radau. */
+static double cost_ratio(const cg_run *run, cg_method explicit)
+{
+    return cg_step_cost(run->worker, CG_RADAU) / cg_step_cost(run->worker, explicit);
+}
+
+/* Tangents always hold the steps to the fastest decay. That is stiff only if the states are slow. */
+static int has_slow_states(cg_run *run, double h)
+{
+    double *f = run->worker->for_singular;
+    cg_evaluate(run, run->worker->flow->rhs, run->t, run->x, f);
+    for (ptrdiff_t i = 0; i < run->worker->n; i++)
+        if (fabs(f[i]) * h > STATE_PER_STEP * (fabs(run->x[i]) + CG_LOW * run->peak[i]))
+            return 0;
+    return 1;
+}
+
+static int is_stiff(cg_run *run, double h, double left)
+{
+    const cg_worker *worker = run->worker;
+    const double even = h * cost_ratio(run, run->method); /* a step of radau that costs as much */
+    const int lanes = worker->slots > 1 ? worker->flow->lanes : 1;
+    if (left < (TRIALS_AHEAD * TRIAL * even + STEPS_AHEAD * h) * lanes ||
+        run->steps < run->next_trial)
+        return 0;
+    if (worker->size > worker->n && !has_slow_states(run, even))
+        return 0;
+    return h * spectral_radius(run) > HELD_BY_STABILITY * cg_reach(worker, run->method) ||
+           is_held_by_the_dying(run, h, h);
+}
+
+/* An explicit method takes over where it would cost well less, for all its shorter steps. */
+static void review_radau(cg_run *run, double h)
+{
+    const cg_method explicit = explicit_method(run);
+    const double ratio = cost_ratio(run, explicit);
+    const double reach = (run->tangent_h ? cg_min(run->tangent_h, h) : h) * spectral_radius(run);
+    const double least = cg_reach(run->worker, explicit) * cg_min(ratio, 1 + ratio / 2) / MARGIN;
+    if (reach > PLAINLY_STIFF * least)
+        run->next_check += 2 * run->check_interval;
+    if (!(reach > 0 && reach < least))
+        return;
+    const double substeps = run->tangent_h ? cg_max(h / run->tangent_h, 1) : 1;
+    if (run->steps <= run->next_trial + TRIAL)
+        run->next_trial = run->steps + (int64_t)(PATIENCE * TRIAL * ratio * substeps);
+    change_method(run, explicit, h);
+    if (run->next_trial > run->next_check)
+        run->next_check = run->next_trial;
+}
+
+void cg_review(cg_run *run, double h)
 {
     const cg_worker *worker = run->worker;
     const double now = run->origin + run->t, left = fabs(worker->end - now);
@@ -108,7 +178,7 @@ void cg_review(cg_run *run, double h, double stability_limit)
         run->check_interval *= 2;
     run->next_check = run->steps + run->check_interval;
 
-    review_progress(run, now, left);
+    cg_review_progress(run);
     if (worker->job->method != CG_AUTO) {
         /* Where nothing else moves any more, a population below 1e-150 will not come back. */
         const int is_costly = run->method != CG_RADAU && left > STEPS_WORTH_A_POPULATION * h;
@@ -118,14 +188,8 @@ void cg_review(cg_run *run, double h, double stability_limit)
         return;
     }
     if (run->method == CG_RADAU) {
-        /* An explicit method could take steps as long, and they cost less. */
-        const double reach = h * spectral_radius(run);
-        const int expands = worker->flow->single.expand && !run->taylor_failed && !run->origin;
-        if (reach > 0 && reach < stability_limit)
-            change_method(run, expands ? CG_TAYLOR : CG_DOP853, h);
-    } else if (left > STEPS_WORTH_A_CHANGE * h &&
-               (h * spectral_radius(run) > 0.7 * stability_limit ||
-                is_held_by_the_dying(run, h, h))) {
+        review_radau(run, h);
+    } else if (is_stiff(run, h, left)) {
         change_method(run, CG_RADAU, h);
     } else if (run->method == CG_TAYLOR && run->check_interval == LONGEST_INTERVAL &&
                pace * TAYLOR_STALL < usual_pace && left > STEPS_AFTER_A_TAYLOR_STALL * pace) {

@@ -1,13 +1,14 @@
 /* Tangent vectors for Lyapunov exponents. They follow the state in `run->x`, one after another. */
 #include "base/scratch.h"
 #include "step/guards.h"
+#include "step/sliding.h"
 #include "step/tangents.h"
 
 static double *tangent_scratch(cg_run *run)
 {
     const cg_worker *worker = run->worker;
     const ptrdiff_t doubles =
-        worker->nonzeros + 3 * worker->n + worker->parameters + 2 * worker->flow->guards->values;
+ worker->nonzeros + 2 * worker->n + worker->parameters;
     return cg_scratch(run->worker, CG_FOR_TANGENTS, (size_t)doubles);
 }
 
@@ -58,28 +59,6 @@ void cg_renormalise(cg_run *run, int counts)
     }
 }
 
-/* The rate of guard k along (dt, dx), by a central difference. */
-static double guard_rate(const cg_run *run, const double *p, ptrdiff_t k, double dt,
-                         const double *dx, double *x, double *values)
-{
-    const cg_worker *worker = run->worker;
-    const cg_kernel *guards = worker->flow->guards;
-    double small = dt ? run->h : INFINITY;
-    for (ptrdiff_t i = 0; i < worker->n; i++) {
-        const double size = run->peak[i] + run->atol[i] / cg_max(worker->job->rtol, DBL_EPSILON);
-        small = cg_min(cg_max(size, fabs(run->x[i])) / fabs(dx[i]), small);
-    }
-    small *= 1e-6; /* of each state's own size: near the cube root of rounding */
-    for (int side = 0; side < 2; side++) {
-        const double shift = side ? small : -small;
-        for (ptrdiff_t i = 0; i < worker->n; i++)
-            x[i] = run->x[i] + shift * dx[i];
-        guards->point(run->origin + run->t + shift * dt, x, p, NULL, values + side * guards->values,
-                      worker->work, guards);
-    }
-    return (values[guards->values + k] - values[k]) / (2 * small);
-}
-
 /* A neighbouring solution meets the switch a little earlier or later, and so gains the jump in the
    slope for that time. Leaving this out gives wrong exponents wherever the slope jumps. */
 void cg_switch_with_tangents(cg_run *run)
@@ -87,7 +66,7 @@ void cg_switch_with_tangents(cg_run *run)
     const cg_worker *worker = run->worker;
     const ptrdiff_t n = worker->n, first_mode = worker->job->model->parameters;
     double *cursor = tangent_scratch(run) + worker->nonzeros;
-    double *before = cg_take(&cursor, n), *after = cg_take(&cursor, n), *x = cg_take(&cursor, n);
+    double *before = cg_take(&cursor, n), *after = cg_take(&cursor, n);
     double *old_p = cg_take(&cursor, worker->parameters);
     cg_copy(old_p, run->p, worker->parameters);
     cg_evaluate(run, worker->flow->rhs, run->t, run->x, before);
@@ -100,9 +79,11 @@ void cg_switch_with_tangents(cg_run *run)
         k++;
     if (k == worker->flow->switches || (!worker->flow->is_floor[k] && old_p[first_mode + k] == 0))
         return;
-    const double approach = guard_rate(run, old_p, k, 1, before, x, cursor);
+    cg_run earlier = *run;
+    earlier.p = old_p;
+    const double approach = cg_approach(&earlier, k, run->t, run->x, before, 1);
     for (double *v = run->x + n; approach != 0 && v < run->x + n + n * n; v += n) {
-        const double lead = guard_rate(run, old_p, k, 0, v, x, cursor) / approach;
+        const double lead = cg_approach(&earlier, k, run->t, run->x, v, 0) / approach;
         for (ptrdiff_t i = 0; i < n; i++)
             v[i] += (after[i] - before[i]) * lead;
     }

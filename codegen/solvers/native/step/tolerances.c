@@ -44,14 +44,16 @@ static void spread_sizes(const cg_run *run, const survey *s)
     const cg_worker *worker = run->worker;
     const cg_model *model = worker->job->model;
     const ptrdiff_t n = worker->n;
-    const double slowest = 1 / fabs(worker->end - worker->job->times[0]);
+    double *slowest = s->f;
+    for (ptrdiff_t i = 0; i < n; i++)
+        slowest[i] = 1 / cg_gain(run, i, fabs(worker->end - worker->job->times[0]));
     for (int sweep = 0, grew = 1; grew && sweep < MOST_SWEEPS; sweep++) {
         grew = 0;
         for (ptrdiff_t place = 0; place < n; place++) {
             const ptrdiff_t i = sweep % 2 ? n - 1 - place : place;
             for (ptrdiff_t k = model->indptr[i]; run->seed[i] >= 0 && k < model->indptr[i + 1];
                  k++) {
-                const double gain = fabs(s->jacobian[k]) / cg_max(s->decay[i], slowest);
+                const double gain = fabs(s->jacobian[k]) / cg_max(s->decay[i], slowest[i]);
                 const double size =
                     s->reach[model->indices[k]] * (gain * SHARED_INFLOW > 1 ? 1 : gain);
                 grew |= size > 2 * s->reach[i];
@@ -72,7 +74,7 @@ static void pilot(cg_run *run, const survey *s, double h)
         cg_evaluate(run, worker->flow->rhs, t, s->x, s->f);
         for (ptrdiff_t i = 0; i < worker->n; i++)
             if (run->x[i] == 0 && isfinite(s->f[i]))
-                s->x[i] += worker->direction * s->f[i] / (PILOT_STEPS / span + s->decay[i]);
+                s->x[i] += worker->direction * s->f[i] / (PILOT_STEPS / cg_gain(run, i, span) + s->decay[i]);
     }
     for (ptrdiff_t i = 0; i < worker->n; i++)
         if (run->x[i] == 0 && run->seed[i] == 0)
@@ -119,6 +121,8 @@ int cg_tend(cg_run *run, double h)
     take_survey(run, &s, h);
     double *noise = s.f;
     cg_evaluate(run, flow->noise, run->t, run->x, noise);
+    if (run->sliding >= 0)
+        cg_evaluate(run, flow->rhs, run->t, run->x, s.x);
 
     const double rtol = worker->job->rtol, share = cg_max(SHARE_OF_RTOL * rtol, NOISE);
     int is_needed = flow->noise->values > 0, is_changing = 0;
@@ -126,8 +130,10 @@ int cg_tend(cg_run *run, double h)
         const double size = fabs(run->x[i]), fed = cg_max(s.reach[i], run->seed[i]);
         const int is_population = cg_is_population(run, i);
         const double lasting = flow->noise->values && isfinite(noise[i]) ? noise[i] : 0;
-        double atol = cg_min(h, 1 / s.decay[i]) *
+        double atol = cg_min(cg_gain(run, i, h), 1 / s.decay[i]) *
                       ((is_population ? NOISE : share) * s.terms[i] + NOISE * lasting);
+        if (run->sliding >= 0) /* two large fields may cancel, and then no decay damps their noise */
+            atol += h * NOISE * (s.terms[i] + s.decay[i] * size + fabs(s.x[i]));
         if (size > 0 && size >= ARRIVED * fed)
             run->seed[i] = -1;
         if (run->seed[i] >= 0)
