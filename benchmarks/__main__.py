@@ -9,6 +9,8 @@ SUITES = (
     "kernels",
     "widths",
     "ordinary",
+    "stiff",
+    "adaptive",
     "fractional",
     "analysis",
     "reproduction",

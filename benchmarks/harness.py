@@ -14,6 +14,7 @@ import numpy as np
 ROOT = Path(__file__).parent.parent
 MODELS = ["human_shield", "sis_predator", "harvested_stages", "food_chain", "prey_refuge"]
 _PACKAGES = ("numpy", "scipy", "sympy", "numba", "jitcode", "heyoka", "numbalsoda", "pycaputo")
+_DISTRIBUTIONS = {"sksundae": "scikit-sundae", "roadrunner": "libroadrunner"}
 
 
 def spec_path(name: str) -> Path:
@@ -29,7 +30,8 @@ def describe_machine() -> str:
     lines = info.read_text().splitlines() if info.exists() else []
     names = (line.split(":")[1].strip() for line in lines if line.startswith("model name"))
     packages = (
-        f"{name} {version(name) if installed(name) else 'not installed'}" for name in _PACKAGES
+        f"{name} {version(name) if installed(module) else 'not installed'}"
+        for module, name in ({name: name for name in _PACKAGES} | _DISTRIBUTIONS).items()
     )
     return (
         f"{next(names, platform.machine())}, {os.cpu_count()} cores; "

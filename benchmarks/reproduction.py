@@ -19,10 +19,10 @@ _SAMPLE = 8  # runs per model, evenly spaced when sorted by length
 def run(names: list[str]) -> Iterator[Table]:
     table = Table("python -m papers")
     for name in names:
-        codegen.build(spec_path(name))
-        with tempfile.TemporaryDirectory() as folder:
-            reproduction = Reproduction(name, Path(folder))
-            reproduction.run()
+        for _ in range(2):  # the first compiles what is used
+            with tempfile.TemporaryDirectory() as folder:
+                reproduction = Reproduction(name, Path(folder))
+                reproduction.run()
         for what in ("simulation", "analysis", "drawing"):
             table.note(what, name, duration(reproduction.seconds[what]))
         if any(order != 1 for order in codegen.load(spec_path(name)).order.values()):
