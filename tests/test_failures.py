@@ -136,6 +136,8 @@ def test_a_bar_on_a_terminal_and_ctrl_c(arguments):
         [sys.executable, "-m", "codegen", name, spec("food_chain"), *options],
         stderr=terminal,
         env=environment(TERM="xterm"),
+        # A shell has its background jobs ignore Ctrl-C, and children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     try:
         shown, deadline = b"", time.monotonic() + 60
