@@ -55,23 +55,18 @@ def zeros_of(matrices: Array, orders: Array) -> Zeros:
     return Zeros(unstable, nearest, np.where(unstable == UNKNOWN, 0, clearance))
 
 
-def _shifted(matrices: Array, orders: Array, z: Array) -> tuple[Array, Array]:
-    """The matrix and its powers of s. Each row is divided by the size of its power once that is
-    large, which changes neither a phase nor a zero."""
+def _phase_and_pull(matrices: Array, orders: Array, z: Array) -> tuple[Array, Array]:
+    """The determinant's phase as a unit number, and a matrix whose diagonal, weighted by the
+    orders, adds up to the slope of its logarithm. That is infinite at a zero."""
+    # Each row is divided by the size of its power once that is large, which changes neither.
     exponents = orders * z[:, None]
     excess = np.maximum(exponents.real, 0)
-    powers = np.exp(exponents - excess)
-    return powers[:, :, None] * np.eye(orders.shape[1]) - matrices * np.exp(-excess)[
-        :, :, None
-    ], powers
-
-
-def _pull(shifted: Array, powers: Array) -> Array:
-    """Its diagonal, weighted by the orders, adds up to the slope of the determinant's logarithm."""
-    is_regular = np.linalg.slogdet(shifted)[0] != 0
-    pull = np.full(shifted.shape, np.inf, complex)
+    powers, shrinking = np.exp(exponents - excess), np.exp(-excess)
+    shifted = powers[:, :, None] * np.eye(orders.shape[1]) - matrices * shrinking[:, :, None]
+    phase = np.linalg.slogdet(shifted)[0]
+    pull, is_regular = np.full(shifted.shape, np.inf, complex), phase != 0
     pull[is_regular] = np.linalg.inv(shifted[is_regular]) * powers[is_regular, None, :]
-    return pull
+    return phase, pull
 
 
 def _along_the_axis(matrices: Array, orders: Array) -> tuple[Array, Array]:
@@ -89,8 +84,7 @@ def _along_the_axis(matrices: Array, orders: Array) -> tuple[Array, Array]:
         if not len(active):
             break
         own, z = orders[active], level[active] + 0.5j * math.pi
-        shifted, powers = _shifted(matrices[active], own, z)
-        now, pull = np.linalg.slogdet(shifted)[0], _pull(shifted, powers)
+        now, pull = _phase_and_pull(matrices[active], own, z)
         phase[active] += np.angle(now / before[active])
         before[active] = now
         is_regular = np.isfinite(pull).all(axis=(1, 2))
@@ -119,7 +113,7 @@ def _polished(matrices: Array, orders: Array, guesses: Array, reach: Array) -> A
     for _ in range(_MOST_ITERATIONS):
         if not len(active):
             break
-        pull = _pull(*_shifted(matrices[active], orders[active], z[active]))
+        _, pull = _phase_and_pull(matrices[active], orders[active], z[active])
         with np.errstate(all="ignore"):
             change = 1 / (orders[active] * pull.diagonal(axis1=1, axis2=2)).sum(axis=1)
         change[~np.isfinite(pull).all(axis=(1, 2))] = 0

@@ -130,7 +130,7 @@ typedef struct {
     int is_rational;                 /* no time, switch or transcendental function of a state */
     const cg_kernel *rhs, *jacobian; /* the Jacobian has the model's pattern */
     const cg_kernel *guards;         /* the switches', then the events' */
-    const cg_kernel *approach;       /* a switch's guard's rate, by u in the states and v[0] in time */
+    const cg_kernel *approach; /* a switch's guard's rate, by u in the states and v[0] in time */
     /* By state: its declared bounds, with 0 for one that seems to stay above it; and whether its
        rate is 0 where it is. */
     const double *lowest, *highest;

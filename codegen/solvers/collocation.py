@@ -11,14 +11,14 @@ from codegen.problem.prepared import Array
 from codegen.solvers import jobs
 from codegen.solvers.extension import native
 from codegen.solvers.jobs import Job, Report
-from codegen.solvers.runs import TOLERANCE, Runs
+from codegen.solvers.runs import DOUBTFUL, TOLERANCE, Runs
 
 _LOOSER = 10
 _HALF_A_RUNG = 2 ** (1 / 6)
 _SYSTEMS = 8  # as in native/caputo/coupled.h
 # Local errors add up and grow. A warning is due where two runs differ by so many tolerances,
+# or by DOUBTFUL of a state's size.
 _EXPECTED_GROWTH, _LEAST_GROWTH = 1e4, 10
-_DOUBTFUL = 0.02  # or by this share of a state's size.
 
 
 def run_collocated(job: Job, report: Report) -> tuple[Runs, Array]:
@@ -40,7 +40,7 @@ def run_collocated(job: Job, report: Report) -> tuple[Runs, Array]:
     check = jobs.run(looser, lambda done: report((1 + done) / 2))
     difference = kept.difference(check, job.purpose == jobs.SUMMARY)
     tolerance = kept.summary[TOLERANCE]
-    doubtful = _DOUBTFUL * abs(kept.y).max(axis=-1)
+    doubtful = DOUBTFUL * abs(kept.y).max(axis=-1)
     allowed = np.clip(doubtful, _LEAST_GROWTH * tolerance, _EXPECTED_GROWTH * tolerance)
     runs.error[members] = (2 * difference + tolerance).max(axis=0)
     inaccurate[members] = ~(difference <= allowed).all(axis=0)

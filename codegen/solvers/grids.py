@@ -10,7 +10,7 @@ from codegen.problem.prepared import Array
 from codegen.solvers import jobs
 from codegen.solvers.extension import native
 from codegen.solvers.jobs import Job, Report
-from codegen.solvers.runs import MAXIMUM, MEAN, MINIMUM, ROUGHNESS, VARIATION, Runs
+from codegen.solvers.runs import DOUBTFUL, MAXIMUM, MEAN, MINIMUM, ROUGHNESS, VARIATION, Runs
 
 # A run whose roughness, over its size squared, passes this is checked against half the step.
 # Every step adds a little, so the limit rises with their number, but stays below what growth gives.
@@ -18,7 +18,6 @@ _ROUGH, _ROUGH_PER_STEP, _ROUGH_AT_MOST = 1e-3, 6e-8, 0.1
 # Unless a tolerance was given, so much is enough once halving has become costly.
 _ENOUGH = {jobs.TRAJECTORY: 1e-6, jobs.SUMMARY: 1e-4}
 _SHARE_OF_TERMS = 1e-12  # their rounding, added up over millions of steps
-_DOUBTFUL = 0.02  # a relative error that is worth a warning even at a step that was given
 
 # The numbers of steps at which things happen.
 _FEWEST = 2**8
@@ -64,7 +63,7 @@ def _at_given_step(job: Job, method: int, report: Report) -> tuple[Runs, Array]:
     difference = 2 * coarse.difference(fine, job.purpose == jobs.SUMMARY)
     assert runs.error is not None
     runs.error[suspects] = difference.max(axis=0)
-    inaccurate[suspects] = (difference > _DOUBTFUL * _size(part, fine)).any(axis=0)
+    inaccurate[suspects] = (difference > DOUBTFUL * _size(part, fine)).any(axis=0)
     return runs, inaccurate
 
 

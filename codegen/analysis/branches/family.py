@@ -51,21 +51,25 @@ class Family:
 
     def spectra(self, z: Array) -> Array:
         """The eigenvalues at each row of `z`."""
-        return stability.eigenvalues_of(self.problem.totals.restricted(self.jacobians(z)))
+        return self._spectra_of(self.jacobians(z))
+
+    def _spectra_of(self, jacobians: Array) -> Array:
+        return stability.eigenvalues_of(self.problem.totals.restricted(jacobians))
 
     def margins(self, z: Array) -> tuple[Array, Array]:
         """At each row of `z`: the margins, ascending, and the size below which they are 0."""
-        spectra = self.spectra(z)
+        jacobians = self.jacobians(z)
+        spectra = self._spectra_of(jacobians)
         floor = _NEUTRAL * abs(spectra).max(axis=1, initial=0, keepdims=True)
         if not self.has_one_order:
-            return self._margins_of_zeros(z, spectra), floor
+            return self._margins_of_zeros(z, jacobians, spectra), floor
         order = z[:, -1:] if np.isnan(self.orders[0]) else self.orders.item(0)
         return np.sort(stability.margins(spectra, order)), floor
 
-    def _margins_of_zeros(self, z: Array, spectra: Array) -> Array:
+    def _margins_of_zeros(self, z: Array, jacobians: Array, spectra: Array) -> Array:
         """As many are positive as zeros are unstable. They share one size, which vanishes wherever
         that count changes: at an eigenvalue 0, or a zero on the axis."""
-        matrices = unequal_orders.without_totals(self.jacobians(z), self.problem.totals, spectra)
+        matrices = unequal_orders.without_totals(jacobians, self.problem.totals, spectra)
         zeros = unequal_orders.zeros_of(matrices, self.orders_at(z[:, -1]))
         size = zeros.clearance * abs(spectra).min(axis=1)
         is_unstable = np.arange(2 * len(self.orders), 0, -1) <= zeros.unstable[:, None]

@@ -4,12 +4,13 @@
 
 #include "functions.h"
 
-#define CG_BASIC_OPERATIONS(X)                                                                  \
-    X(load)                                                                                     \
-    X(const)                                                                                    \
-    X(store)                                                                                    \
-    X(add)                                                                                      \
-    X(sub) X(mul) X(div) X(neg) X(fma) X(lt) X(le) X(eq) X(and) X(or) X(not) X(select) X(scale) \
+#define CG_BASIC_OPERATIONS(X)                                                           \
+    X(load)                                                                              \
+    X(const)                                                                             \
+    X(store)                                                                             \
+    X(add)                                                                               \
+    X(sub)                                                                               \
+    X(mul) X(div) X(neg) X(fma) X(lt) X(le) X(eq) X(and) X(or) X(not) X(select) X(scale) \
         X(rounded) X(mend) X(pow) X(pow_by_lane)
 
 /* Expands CG_OPERATION(name) for each. */

@@ -1,8 +1,8 @@
 /* The matrix's LU for one kind of number. matrix.c includes it once for each.
 
-   In the band, rows are swapped only where the diagonal is very small, both as it stands and for the size of its
-   state. A swap leaks a large state's rounding into a small one, and would reseed an extinct
-   species; and Newton's iteration corrects the digits that rare swaps cost. */
+   In the band, rows are swapped only where the diagonal is very small, both as it stands and for
+   the size of its state. A swap leaks a large state's rounding into a small one, and would reseed an
+   extinct species; and Newton's iteration corrects the digits that rare swaps cost. */
 
 #define NAMED_WITH(prefix, kind) prefix##kind
 #define NAMED(prefix, kind) NAMED_WITH(prefix, kind)

@@ -3,6 +3,7 @@
 #ifndef CG_FRONT_H
 #define CG_FRONT_H
 
+#include "base/complex_numbers.h"
 #include "base/run.h"
 #include "lanes.h"
 
@@ -10,10 +11,6 @@
 #define TILE_COLUMNS 4 /* half as many complex ones, so that a tile stays in registers */
 #define TILE_VECTORS (TILE_ROWS / CG_LANES)
 #define UNROLLED _Pragma("GCC unroll 8")
-
-typedef struct {
-    double re, im;
-} number;
 
 typedef struct {
     cg_vec re, im;
@@ -24,7 +21,10 @@ typedef struct {
     ptrdiff_t pivots, size, stride, plane;
 } front;
 
-CG_INLINE ptrdiff_t rounded_up(ptrdiff_t count, ptrdiff_t unit) { return (count + unit - 1) & -unit; }
+CG_INLINE ptrdiff_t rounded_up(ptrdiff_t count, ptrdiff_t unit)
+{
+    return (count + unit - 1) & -unit;
+}
 
 CG_INLINE front front_of(double *entries, ptrdiff_t pivots, ptrdiff_t size)
 {
@@ -75,11 +75,9 @@ CG_INLINE int invert(double *pivot, ptrdiff_t plane, int two)
     if (!two) {
         pivot[0] = 1 / pivot[0];
     } else {
-        const double scale = size > 1e-150 && size < 1e150 ? 1 : 1 / size; /* squares may overflow */
-        const double re = pivot[0] * scale, im = pivot[plane] * scale;
-        const double factor = scale / (re * re + im * im);
-        pivot[0] = re * factor;
-        pivot[plane] = -im * factor;
+        const cg_complex inverse = cg_inverse((cg_complex){pivot[0], pivot[plane]});
+        pivot[0] = inverse.re;
+        pivot[plane] = inverse.im;
     }
     return size > 0 && size < INFINITY;
 }
@@ -91,17 +89,14 @@ CG_INLINE void update_tile(front f, ptrdiff_t row, ptrdiff_t column, ptrdiff_t d
     const double *upper = f.entries + column * f.stride, *lower = f.entries + row;
     double *tile = f.entries + column * f.stride + row;
     numbers sums[TILE_COLUMNS][TILE_VECTORS];
-    UNROLLED for (int j = 0; j < columns; j++)
-        UNROLLED for (int v = 0; v < TILE_VECTORS; v++)
-            sums[j][v] = loaded(tile + j * f.stride + v * CG_LANES, f.plane, two);
+    UNROLLED for (int j = 0; j < columns; j++) UNROLLED for (int v = 0; v < TILE_VECTORS; v++)
+        sums[j][v] = loaded(tile + j * f.stride + v * CG_LANES, f.plane, two);
     for (ptrdiff_t k = 0; k < depth; k++, lower += f.stride)
-        UNROLLED for (int j = 0; j < columns; j++)
-            UNROLLED for (int v = 0; v < TILE_VECTORS; v++)
-                sums[j][v] = less_product(sums[j][v], loaded(lower + v * CG_LANES, f.plane, two),
-                                          spread(upper + j * f.stride + k, f.plane, two), two);
-    UNROLLED for (int j = 0; j < columns; j++)
-        UNROLLED for (int v = 0; v < TILE_VECTORS; v++)
-            store(tile + j * f.stride + v * CG_LANES, f.plane, sums[j][v], two);
+        UNROLLED for (int j = 0; j < columns; j++) UNROLLED for (int v = 0; v < TILE_VECTORS; v++)
+            sums[j][v] = less_product(sums[j][v], loaded(lower + v * CG_LANES, f.plane, two),
+                                      spread(upper + j * f.stride + k, f.plane, two), two);
+    UNROLLED for (int j = 0; j < columns; j++) UNROLLED for (int v = 0; v < TILE_VECTORS; v++)
+        store(tile + j * f.stride + v * CG_LANES, f.plane, sums[j][v], two);
 }
 
 /* The same for pivot k, which shares rows or columns with the tile. */
@@ -111,7 +106,8 @@ CG_INLINE int finish_tile(front f, ptrdiff_t row, ptrdiff_t column, ptrdiff_t k,
     if (k >= column && k >= row && !invert(lower + k, f.plane, two))
         return 0;
     const numbers over_pivot = spread(lower + k, f.plane, two);
-    UNROLLED for (ptrdiff_t v = 0, i = row; v < TILE_VECTORS; v++, i += CG_LANES) {
+    UNROLLED for (ptrdiff_t v = 0, i = row; v < TILE_VECTORS; v++, i += CG_LANES)
+    {
         const numbers old = loaded(lower + i, f.plane, two), none = {0};
         numbers factors = where(is_below(i, k), old, none);
         if (k >= column) {
@@ -121,7 +117,8 @@ CG_INLINE int finish_tile(front f, ptrdiff_t row, ptrdiff_t column, ptrdiff_t k,
         for (ptrdiff_t j = k < column ? column : k + 1; j < column + (TILE_COLUMNS >> two); j++) {
             double *to = f.entries + j * f.stride;
             const numbers upper = spread(to + k, f.plane, two);
-            store(to + i, f.plane, less_product(loaded(to + i, f.plane, two), factors, upper, two), two);
+            store(to + i, f.plane, less_product(loaded(to + i, f.plane, two), factors, upper, two),
+                  two);
         }
     }
     return 1;

@@ -31,8 +31,8 @@ cg_matrix *cg_matrix_of(cg_worker *worker)
     shape.cycles += shape.fronts->cycles;
 
     const ptrdiff_t head = (ptrdiff_t)(sizeof shape / sizeof(double)) + 1;
-    double *cursor =
-        cg_scratch(worker, CG_FOR_MATRIX, (size_t)(head + shape.nonzeros + 13 * n + 3 * shape.size));
+    double *cursor = cg_scratch(worker, CG_FOR_MATRIX,
+                                (size_t)(head + shape.nonzeros + 13 * n + 3 * shape.size));
     if (!cursor)
         return NULL;
     cg_matrix *m = (cg_matrix *)cg_take(&cursor, head);
@@ -88,14 +88,6 @@ CG_INLINE cg_complex less_product(cg_complex c, cg_complex a, cg_complex b)
     return (cg_complex){c.re - product.re, c.im - product.im};
 }
 
-CG_INLINE cg_complex inverse(cg_complex a)
-{
-    const double size = fabs(a.re) + fabs(a.im);
-    const double scale = size > 1e-150 && size < 1e150 ? 1 : 1 / size; /* or the squares overflow */
-    const double re = a.re * scale, im = a.im * scale, factor = scale / (re * re + im * im);
-    return (cg_complex){re * factor, -im * factor};
-}
-
 #define NUMBER cg_complex
 #define KIND complex
 #define WHICH 1
@@ -104,5 +96,5 @@ CG_INLINE cg_complex inverse(cg_complex a)
 #define PLUS(a, b) ((cg_complex){(a).re + (b).re, (a).im + (b).im})
 #define TIMES times
 #define LESS_PRODUCT less_product
-#define INVERSE inverse
+#define INVERSE cg_inverse
 #include "base/elimination.h"

@@ -1,16 +1,13 @@
 /* The matrix of a Newton iteration, a diagonal minus the Jacobian, stored as a band or, where
    the job prefers them, in the fronts of sparse.h.
 
-   The band is ours and not LAPACK's because at three states a call costs more than the work, and because
-   of the pivoting: see elimination.h. */
+   The band is ours and not LAPACK's because at three states a call costs more than the work, and
+   because of the pivoting: see elimination.h. */
 #ifndef CG_MATRIX_H
 #define CG_MATRIX_H
 
+#include "base/complex_numbers.h"
 #include "base/sparse.h"
-
-typedef struct {
-    double re, im;
-} cg_complex;
 
 typedef struct {
     ptrdiff_t n, nonzeros, below, above;

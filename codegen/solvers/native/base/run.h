@@ -99,7 +99,7 @@ struct cg_worker {
     void (*give_back)(cg_run *run);
     int slots;       /* of `runs` that are in use */
     int stiff_lanes; /* radau has lanes too */
-    double *work; /* for the model's kernels */
+    double *work;    /* for the model's kernels */
     /* Scratch of the parts that any step may call, each CG_VECTORS vectors of the states long. Some
        have more: the Jacobian's values, and CG_SAMPLES sets of the hazards'. */
     double *for_tolerances, *for_lifts, *for_hazards, *for_limits, *for_singular;
@@ -165,6 +165,17 @@ CG_INLINE int cg_is_population(const cg_run *run, ptrdiff_t state)
 CG_INLINE double cg_gain(const cg_run *run, ptrdiff_t state, double span)
 {
     return run->orders ? pow(span, run->orders[state]) : span;
+}
+
+CG_INLINE double *cg_mode(const cg_run *run, ptrdiff_t k)
+{
+    return run->p + run->worker->job->model->parameters + k;
+}
+
+/* Tangent vectors have no recurrences. */
+CG_INLINE int cg_may_expand(const cg_worker *worker)
+{
+    return worker->flow->single.expand && worker->size == worker->n;
 }
 
 CG_INLINE int cg_goes_on(const cg_run *run, cg_method method)

@@ -4,6 +4,8 @@
 
 #include "base/run.h"
 
+#define CG_DOUBLES_IN(type) ((ptrdiff_t)(sizeof(type) / sizeof(double)))
+
 /* Zeroed on first use, and aligned for any vector. Growing it loses what it held. */
 void *cg_scratch(cg_worker *worker, int use, size_t doubles);
 

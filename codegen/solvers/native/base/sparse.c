@@ -105,8 +105,7 @@ CG_INLINE ptrdiff_t gather(const record *r, ptrdiff_t block, double *b, double *
 CG_INLINE double total(cg_vec value)
 {
     double sum = value[0];
-    UNROLLED for (int lane = 1; lane < CG_LANES; lane++)
-        sum += value[lane];
+    UNROLLED for (int lane = 1; lane < CG_LANES; lane++) sum += value[lane];
     return sum;
 }
 
@@ -122,7 +121,8 @@ CG_INLINE void solve(const cg_sparse *m, int copy, double *b, ptrdiff_t block, i
             const numbers known = spread(y + k, end, two);
             for (ptrdiff_t i = start; i < end; i += CG_LANES)
                 store(y + i, end,
-                      less_product(loaded(y + i, end, two), loaded(strip + i - start, length, two), known, two),
+                      less_product(loaded(y + i, end, two), loaded(strip + i - start, length, two),
+                                   known, two),
                       two);
             strip += length << two;
         }
@@ -141,7 +141,8 @@ CG_INLINE void solve(const cg_sparse *m, int copy, double *b, ptrdiff_t block, i
             numbers sum = {0}, other = {0};
             ptrdiff_t i = end - CG_LANES;
             for (; i > start; i -= 2 * CG_LANES) {
-                sum = less_product(sum, loaded(strip + i - start, length, two), loaded(y + i, end, two), two);
+                sum = less_product(sum, loaded(strip + i - start, length, two),
+                                   loaded(y + i, end, two), two);
                 other = less_product(other, loaded(strip + i - CG_LANES - start, length, two),
                                      loaded(y + i - CG_LANES, end, two), two);
             }
@@ -149,8 +150,9 @@ CG_INLINE void solve(const cg_sparse *m, int copy, double *b, ptrdiff_t block, i
                 sum = less_product(sum, loaded(strip, length, two), loaded(y + i, end, two), two);
             const double re = y[k] + total(sum.re + other.re);
             const double im = two ? y[end + k] + total(sum.im + other.im) : 0;
-            const numbers found = {cg_splat(two ? re * inverse[0] - im * inverse[1] : re * inverse[0]),
-                                   cg_splat(two ? re * inverse[1] + im * inverse[0] : 0)};
+            const numbers found = {
+                cg_splat(two ? re * inverse[0] - im * inverse[1] : re * inverse[0]),
+                cg_splat(two ? re * inverse[1] + im * inverse[0] : 0)};
             /* As a whole vector, since the next load of one would otherwise stall. */
             const ptrdiff_t at = k & -CG_LANES;
             const cg_mask is_own = is_below(at, k - 1) & ~is_below(at, k);
@@ -160,13 +162,16 @@ CG_INLINE void solve(const cg_sparse *m, int copy, double *b, ptrdiff_t block, i
     }
 }
 
-#define KIND(name, block, two)                                                              \
-    static int factor_##name(const cg_sparse *m, int copy, const double *jacobian,          \
-                             const double *diagonal, ptrdiff_t step)                        \
-    {                                                                                       \
-        return factor(m, copy, jacobian, diagonal, step, block, two);                       \
-    }                                                                                       \
-    static void solve_##name(const cg_sparse *m, int copy, double *b) { solve(m, copy, b, block, two); }
+#define KIND(name, block, two)                                                     \
+    static int factor_##name(const cg_sparse *m, int copy, const double *jacobian, \
+                             const double *diagonal, ptrdiff_t step)               \
+    {                                                                              \
+        return factor(m, copy, jacobian, diagonal, step, block, two);              \
+    }                                                                              \
+    static void solve_##name(const cg_sparse *m, int copy, double *b)              \
+    {                                                                              \
+        solve(m, copy, b, block, two);                                             \
+    }
 KIND(real, 1, 0)
 KIND(complex, 1, 1)
 KIND(blocks, m->block, 0)
@@ -174,7 +179,7 @@ KIND(blocks, m->block, 0)
 int CG_FOR_THIS_WIDTH(cg_open_sparse)(cg_sparse *m, cg_worker *worker, int use, ptrdiff_t block,
                                       int is_complex, int copies)
 {
-    *m = (cg_sparse){worker->job->fronts, block, worker->n * block, is_complex};
+    *m = (cg_sparse){worker->job->fronts, block, worker->n * block};
     m->factor = is_complex ? factor_complex : block > 1 ? factor_blocks : factor_real;
     m->solve = is_complex ? solve_complex : block > 1 ? solve_blocks : solve_real;
     ptrdiff_t widest = 0, top = 0, highest = 0;

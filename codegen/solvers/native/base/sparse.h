@@ -18,7 +18,6 @@ typedef struct cg_sparse cg_sparse;
 struct cg_sparse {
     const ptrdiff_t *table;
     ptrdiff_t block, unknowns;
-    int is_complex;
     ptrdiff_t triangle, each; /* doubles in one factor, and in one factorisation */
     double *factors, *front, *stack, *vector;
     double cycles, cycles_of_a_solve;

@@ -27,8 +27,6 @@ typedef struct {
     double *gains, *known, *guess, *guess_slopes, *slopes;
 } stepper;
 
-#define DOUBLES_IN(type) ((ptrdiff_t)(sizeof(type) / sizeof(double)))
-
 /* States of one order share its weights. */
 static int assign_kernels(stepper *s, cg_worker *worker)
 {
@@ -41,7 +39,7 @@ static int assign_kernels(stepper *s, cg_worker *worker)
         s->known[i] = first == i ? (double)distinct++ : s->known[first];
     }
     cg_kernel_sum *kernels =
-        cg_scratch(worker, CG_FOR_HISTORY, (size_t)(distinct * DOUBLES_IN(cg_kernel_sum)));
+        cg_scratch(worker, CG_FOR_HISTORY, (size_t)(distinct * CG_DOUBLES_IN(cg_kernel_sum)));
     for (ptrdiff_t i = 0; kernels && i < worker->n; i++) {
         cg_kernel_sum *kernel = kernels + (ptrdiff_t)s->known[i];
         cg_prepare_kernel_sum(kernel, orders[i], (double)s->grid.steps);
@@ -57,7 +55,7 @@ static int open_stepper(stepper *s, cg_run *run)
     cg_worker *worker = run->worker;
     const cg_job *job = worker->job;
     const ptrdiff_t n = worker->n, member = run->member;
-    const ptrdiff_t each = DOUBLES_IN(history) + DOUBLES_IN(state_terms) + CG_BLOCK + 10;
+    const ptrdiff_t each = CG_DOUBLES_IN(history) + CG_DOUBLES_IN(state_terms) + CG_BLOCK + 10;
     double *cursor = cg_scratch(worker, CG_FOR_CAPUTO, (size_t)(n * each));
     if (!cursor)
         return -1;
@@ -67,14 +65,14 @@ static int open_stepper(stepper *s, cg_run *run)
         (int64_t)ceil(steps * (1 - 4 * DBL_EPSILON) - 1e-9),
         run->t,
         job->step,
-        job->orders.data + member * job->orders.step,
+        run->orders,
         job->x0.data + member * job->x0.step,
         job->dx0.data + member * job->dx0.step,
     };
     s->grid.steps += s->grid.steps == 0;
     s->rhs = job->model->members[CG_RHS].kernel;
-    s->pasts = (history *)cg_take(&cursor, n * DOUBLES_IN(history));
-    s->terms = (state_terms *)cg_take(&cursor, n * DOUBLES_IN(state_terms));
+    s->pasts = (history *)cg_take(&cursor, n * CG_DOUBLES_IN(history));
+    s->terms = (state_terms *)cg_take(&cursor, n * CG_DOUBLES_IN(state_terms));
     s->grid.points = cg_take(&cursor, n * (CG_BLOCK + 2));
     double **vectors[] = {&s->grid.variation, &s->grid.roughness, &s->grid.event_state, &s->gains,
                           &s->known,          &s->guess,          &s->guess_slopes,     &s->slopes};

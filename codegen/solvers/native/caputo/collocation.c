@@ -28,8 +28,6 @@
 #define CONTRACTION 0.4       /* up to which fixed-point iteration is the quicker */
 #define POWERS 6
 
-#define DOUBLES_IN(type) ((ptrdiff_t)(sizeof(type) / sizeof(double)))
-
 typedef struct {
     stages step;
     past past;
@@ -58,7 +56,7 @@ static int assign_rules(stepper *s, const double *orders)
         which[i] = (double)k;
         s->highest_order = cg_max(orders[i], s->highest_order);
     }
-    s->rules = cg_scratch(worker, CG_FOR_HISTORY, (size_t)(s->orders * DOUBLES_IN(cg_rule)));
+    s->rules = cg_scratch(worker, CG_FOR_HISTORY, (size_t)(s->orders * CG_DOUBLES_IN(cg_rule)));
     for (ptrdiff_t k = 0; s->rules && k < s->orders; k++)
         cg_prepare_rule(s->rules + k, distinct[k], s->past.unit);
     for (ptrdiff_t i = 0; s->rules && i < worker->n; i++)
@@ -70,13 +68,13 @@ static int open_stepper(stepper *s, cg_run *run)
 {
     cg_worker *worker = run->worker;
     const cg_job *job = worker->job;
-    const ptrdiff_t n = worker->n, each = DOUBLES_IN(course) + CG_MOST_MODES + 3 * CG_NODES + 4;
+    const ptrdiff_t n = worker->n, each = CG_DOUBLES_IN(course) + CG_MOST_MODES + 3 * CG_NODES + 4;
     const ptrdiff_t doubles = n * each + worker->nonzeros + worker->flow->switches;
     double *cursor = cg_scratch(worker, CG_FOR_CAPUTO, (size_t)doubles);
     if (!cursor)
         return -1;
     double *modes = cg_take(&cursor, n * CG_MOST_MODES);
-    *s = (stepper){{run, n, (course *)cg_take(&cursor, n * DOUBLES_IN(course))}, {job->step, 1}};
+    *s = (stepper){{run, n, (course *)cg_take(&cursor, n * CG_DOUBLES_IN(course))}, {job->step, 1}};
     s->step.x = cg_take(&cursor, n * CG_NODES);
     s->step.f = cg_take(&cursor, n * CG_NODES);
     s->step.jacobian = cg_take(&cursor, worker->nonzeros);
@@ -234,8 +232,7 @@ static void guess(stepper *s, int extrapolates)
         course *c = &s->step.states[i];
         const double *d = c->derivatives.at;
         c->origin = c->rule->order < 1 ? 0 : run->x[i];
-        EACH_PART
-        {
+        EACH_PART {
             const part u = reach * nodes->parts[v];
             c->rates.parts[v] = d[0] + u * (d[1] + u * (d[2] * 0.5 + u * (d[3] * (1.0 / 6))));
             c->values.parts[v] = run->x[i] - c->origin + (part){0};
@@ -287,7 +284,7 @@ static double step_error(stepper *s)
     for (ptrdiff_t i = 0; i < s->step.n; i++) {
         course *c = &s->step.states[i];
         EACH_PART
-        c->change.parts[v] = c->values.parts[v] - (s->step.run->x[i] - c->origin);
+            c->change.parts[v] = c->values.parts[v] - (s->step.run->x[i] - c->origin);
         c->coefficients = mapped(cg_the_ladder.to_legendre, &c->change);
         const double more = looser ? looser * largest(&c->values, c->origin - c->restarted) : 0;
         error = cg_worse(error, fabs(miss_at_start(c)) / (c->tolerance + more));
@@ -340,8 +337,7 @@ static void accept(stepper *s)
     cg_run *run = s->step.run;
     const cg_worker *worker = run->worker;
     const ptrdiff_t n = worker->n;
-    const double end = s->step.times[CG_NODES - 1],
-                 *modes = run->p + worker->job->model->parameters;
+    const double end = s->step.times[CG_NODES - 1], *modes = cg_mode(run, 0);
     const size_t bytes = (size_t)worker->flow->switches * sizeof(double);
     const cg_step step = {run->t, end, 1 / (end - run->t), CG_NODES, s->polynomial, n, 1};
     memcpy(s->modes_before, modes, bytes);

@@ -57,8 +57,7 @@ static int open_coupled(coupled *m, cg_worker *worker)
 
 CG_INLINE octet less_times(octet c, const octet *a, const octet *b)
 {
-    EACH_SYSTEM
-    {
+    EACH_SYSTEM {
         c.re[v] = c.re[v] - a->re[v] * b->re[v] + a->im[v] * b->im[v];
         c.im[v] = c.im[v] - a->re[v] * b->im[v] - a->im[v] * b->re[v];
     }
@@ -75,12 +74,12 @@ static void factor_in_lanes(const coupled *m, const double *jacobian, double gai
         a[i * n + i] = m->basis->values;
         for (ptrdiff_t k = m->model->indptr[i]; k < m->model->indptr[i + 1]; k++)
             EACH_SYSTEM
-        a[i * n + m->model->indices[k]].re[v] -= isfinite(jacobian[k]) ? gain * jacobian[k] : 0;
+                a[i * n + m->model->indices[k]].re[v] -=
+                    isfinite(jacobian[k]) ? gain * jacobian[k] : 0;
     }
     for (ptrdiff_t k = 0; k < n; k++) {
         octet *pivot = a + k * n + k;
-        EACH_SYSTEM
-        {
+        EACH_SYSTEM {
             const part over = 1 / (pivot->re[v] * pivot->re[v] + pivot->im[v] * pivot->im[v]);
             pivot->re[v] *= -over;
             pivot->im[v] *= over;
@@ -146,13 +145,11 @@ CG_INLINE void solve_coupled(const coupled *m, course *states, ptrdiff_t n)
     for (ptrdiff_t i = 0; i < n; i++) {
         octet sum = {0};
         for (int j = 0; j < CG_NODES; j++)
-            EACH_SYSTEM
-            {
+            EACH_SYSTEM {
                 sum.re[v] += states[i].change.at[j] * m->basis->into[j].re[v];
                 sum.im[v] += states[i].change.at[j] * m->basis->into[j].im[v];
             }
-        EACH_SYSTEM
-        {
+        EACH_SYSTEM {
             m->unknowns[i].re[v] = sum.re[v] * (m->dense ? states->rule->gain : 1);
             m->unknowns[i].im[v] = sum.im[v] * (m->dense ? states->rule->gain : 1);
         }

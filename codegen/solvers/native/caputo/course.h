@@ -109,8 +109,8 @@ static void recall(course *c, const past *p, const cg_rung *rung, double h)
     for (ptrdiff_t k = beyond - 1; k >= rung->count; k--)
         dead += c->modes[k] / cg_the_ladder.rates[k];
     for (int j = 0; j < CG_NODES; j++)
-        c->known.at[j] =
-            h * (c->known.at[j] + cg_the_ladder.nodes[j] * (c->start + c->lasting)) + p->unit * dead;
+        c->known.at[j] = h * (c->known.at[j] + cg_the_ladder.nodes[j] * (c->start + c->lasting)) +
+                         p->unit * dead;
 }
 
 /* Add the step's rates to the past. */

@@ -143,8 +143,9 @@ void cg_integral_matrix(double order, double matrix[CG_NODES][CG_NODES])
         const double x = 2 * ladder->nodes[to] - 1;
         double values[CG_NODES] = {1, x - order}, factor = first * pow(ladder->nodes[to], order);
         for (int l = 2; l < CG_NODES; l++)
-            values[l] =
-                ((2 * l - 1) * x * values[l - 1] - (l - 1 - order * order / (l - 1)) * values[l - 2]) / l;
+            values[l] = ((2 * l - 1) * x * values[l - 1] -
+                         (l - 1 - order * order / (l - 1)) * values[l - 2]) /
+                        l;
         for (int l = 0; l < CG_NODES; l++) {
             values[l] *= factor;
             factor *= (l + 1) / (l + 1 + order);

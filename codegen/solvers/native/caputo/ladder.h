@@ -26,10 +26,10 @@ typedef struct {
 #define CG_DOUBLES_PER_RATE (3 * CG_NODES + 1)
 
 typedef struct {
-    double nodes[CG_NODES];                          /* Radau's, with the last at 1 */
-    double to_legendre[CG_NODES][CG_NODES];          /* [node][degree] */
-    double to_powers[CG_NODES + 1][CG_NODES + 1];    /* [degree][power] */
-    double to_derivatives[CG_NODES][CG_NODES];       /* [degree][order], at 1 */
+    double nodes[CG_NODES];                       /* Radau's, with the last at 1 */
+    double to_legendre[CG_NODES][CG_NODES];       /* [node][degree] */
+    double to_powers[CG_NODES + 1][CG_NODES + 1]; /* [degree][power] */
+    double to_derivatives[CG_NODES][CG_NODES];    /* [degree][order], at 1 */
     double rates[CG_MOST_MODES], steps[CG_LOWEST_RUNG + 1];
 } cg_ladder;
 

@@ -30,7 +30,7 @@ static void fold_slow_rates(cg_rule *rule, double power)
 
 static void invert(cg_rule *rule)
 {
-    double(*a)[CG_NODES] = memcpy(rule->inverse, rule->integral, sizeof rule->inverse);
+    double (*a)[CG_NODES] = memcpy(rule->inverse, rule->integral, sizeof rule->inverse);
     for (int k = 0; k < CG_NODES; k++) { /* it is nearly triangular, and needs no pivoting */
         const double over_pivot = 1 / a[k][k];
         a[k][k] = 1;

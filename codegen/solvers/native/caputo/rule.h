@@ -11,8 +11,9 @@
 typedef struct {
     double integral[CG_NODES][CG_NODES], inverse[CG_NODES][CG_NODES]; /* [from][to] */
     double weights[CG_MOST_MODES];
-    double lasting;         /* the weight of the rate 0 */
-    double tails[CG_NODES]; /* sums of the geometric series beyond the fastest rate, by derivative */
+    double lasting; /* the weight of the rate 0 */
+    double
+        tails[CG_NODES]; /* sums of the geometric series beyond the fastest rate, by derivative */
     double order;
     double gain; /* the step to the power of the order */
 } cg_rule;

@@ -9,8 +9,8 @@
 #define MOST_NEWTON_ITERATIONS 14
 #define MOST_NEW_MATRICES 2 /* within a step */
 #define SLOW_RATE 0.2       /* of Newton's iteration, at which a new matrix pays */
-#define CONVERGED 0.01      /* tolerances. The step's own error is mostly as far below its estimate. */
-#define STAGNATION 0.5      /* tolerances; a change that stops shrinking below this is rounding */
+#define CONVERGED 0.01 /* tolerances. The step's own error is mostly as far below its estimate. */
+#define STAGNATION 0.5 /* tolerances; a change that stops shrinking below this is rounding */
 #define LOOSEST_ITERATION 0.1 /* of a state's motion since a jump */
 
 typedef struct {
@@ -122,8 +122,9 @@ CG_INLINE double correct(const stages *s, ptrdiff_t n)
 CG_INLINE int has_converged(double change, double previous)
 {
     const double rate = change / previous;
-    return change <= CONVERGED || (rate < 1 ? previous < INFINITY && rate * change <= (1 - rate) * CONVERGED
-                                            : change <= STAGNATION);
+    return change <= CONVERGED ||
+           (rate < 1 ? previous < INFINITY && rate * change <= (1 - rate) * CONVERGED
+                     : change <= STAGNATION);
 }
 
 /* Each returns whether it converged from the guess in `values`. */
@@ -150,7 +151,9 @@ static int iterate_by_newton(stages *s)
         return 0;
     double previous = INFINITY;
     for (int iteration = 0, renewed = 0; iteration < MOST_NEWTON_ITERATIONS; iteration++) {
-        const double change = s->n == 2 ? correct(s, 2) : s->n == 3 ? correct(s, 3) : correct(s, s->n);
+        const double change = s->n == 2   ? correct(s, 2)
+                              : s->n == 3 ? correct(s, 3)
+                                          : correct(s, s->n);
         if (isnan(change))
             return !(s->met_nan = 1);
         if (has_converged(change, iteration > 1 ? previous : INFINITY)) {

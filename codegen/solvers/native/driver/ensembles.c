@@ -13,20 +13,23 @@ int cg_slots_for(cg_worker *worker)
     const cg_flow *flow = worker->flow;
     worker->stiff_lanes = job->in_lanes && (job->method == CG_AUTO || job->method == CG_RADAU) &&
                           job->purpose != CG_EXPONENTS && !flow->switches &&
-                          worker->n <= CG_MOST_STIFF_STATES_IN_LANES && flow->rhs->lanes && flow->jacobian->lanes;
+                          worker->n <= CG_MOST_STIFF_STATES_IN_LANES && flow->rhs->lanes &&
+                          flow->jacobian->lanes;
     const cg_method first = cg_first_method(worker);
     if (first == CG_RADAU && worker->stiff_lanes)
         return flow->lanes;
     if (first != CG_TAYLOR || !job->in_lanes)
         return worker->stiff_lanes = 0, 1;
-    const double waiting = cg_max((double)job->members / (TURNS_PER_THREAD * job->threads), flow->lanes);
+    const double waiting =
+        cg_max((double)job->members / (TURNS_PER_THREAD * job->threads), flow->lanes);
     return (int)cg_min(taylor_lanes(worker) + worker->stiff_lanes * waiting, CG_MOST_RUNS);
 }
 
 static void give_back(cg_run *run)
 {
     const int has_lanes = run->method == CG_RADAU || run->method == CG_TAYLOR;
-    const int waits = run->status == CG_RUNNING && run->worker->stiff_lanes && has_lanes && !run->goes_alone && !run->origin;
+    const int waits = run->status == CG_RUNNING && run->worker->stiff_lanes && has_lanes &&
+                      !run->goes_alone && !run->origin;
     run->place = waits ? CG_WAITING : CG_FREE;
     run->interrupted = 0;
     if (!waits)
@@ -44,7 +47,8 @@ static cg_run *take(cg_worker *worker, cg_method method)
         vacant = run->place == CG_FREE && !vacant ? run : vacant;
     }
     /* Once not every lane could go on, none takes a new member, and the other method's turn comes. */
-    if (method != cg_first_method(worker) || !vacant || (waiting && waiting + taylor_lanes(worker) > worker->slots))
+    if (method != cg_first_method(worker) || !vacant ||
+        (waiting && waiting + taylor_lanes(worker) > worker->slots))
         return NULL;
     while (cg_claim(worker, vacant)) {
         if (vacant->status == CG_RUNNING)

@@ -15,7 +15,7 @@ cg_method cg_first_method(const cg_worker *worker)
 {
     if (worker->job->method != CG_AUTO)
         return worker->job->method;
-    return worker->flow->single.expand && worker->size == worker->n ? CG_TAYLOR : CG_DOP853;
+    return cg_may_expand(worker) ? CG_TAYLOR : CG_DOP853;
 }
 
 int cg_claim(cg_worker *worker, cg_run *run)
@@ -46,7 +46,7 @@ int cg_claim(cg_worker *worker, cg_run *run)
         run->integral[i] = 0;
     }
     for (ptrdiff_t k = 0; k < worker->flow->switches; k++)
-        run->p[job->model->parameters + k] = 0;
+        *cg_mode(run, k) = 0;
     for (ptrdiff_t k = 0; k < worker->flow->events; k++)
         run->event_signs[k] = 0;
     for (ptrdiff_t k = 0; k < job->model->parameters; k++)
@@ -90,10 +90,14 @@ static void record_outcome(cg_run *run)
     const int done = run->status == CG_DONE;
     const ptrdiff_t blamed = done ? 0 : culprit(run);
     job->outcomes[run->member] = (cg_outcome){
-        run->origin + run->t, cg_unlifted(run->x[blamed], run->lift[blamed]),
-        run->steps,           run->rejected,
-        (int32_t)blamed,      run->status,
-        run->methods,         run->strayed,
+        run->origin + run->t,
+        cg_unlifted(run->x[blamed], run->lift[blamed]),
+        run->steps,
+        run->rejected,
+        (int32_t)blamed,
+        run->status,
+        run->methods,
+        run->strayed,
         {(int32_t)run->sliding, (int32_t)run->also_sliding},
     };
     for (ptrdiff_t i = 0; i < run->worker->n; i++) {

@@ -33,7 +33,7 @@ static int open_worker(cg_worker *worker)
     const ptrdiff_t each = worker->size + worker->parameters + flow->events + 10 * n;
     const ptrdiff_t vectors = CG_VECTORS * n, samples = CG_SAMPLES * flow->hazards->values;
     const ptrdiff_t sliding =
- flow->switches ? vectors + CG_VECTORS * flow->guards->values + worker->nonzeros : 0;
+        flow->switches ? vectors + CG_VECTORS * flow->guards->values + worker->nonzeros : 0;
     const ptrdiff_t parts = 5 * vectors + worker->nonzeros + samples + sliding;
     double *cursor = cg_scratch(worker, CG_FOR_RUNS, (size_t)(work + parts + runs * each));
     if (!cursor)

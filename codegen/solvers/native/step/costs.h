@@ -20,7 +20,9 @@ CG_INLINE double cg_reach(const cg_worker *worker, cg_method method)
     if (method == CG_TAYLOR)
         return 1.3 + 0.37 * cg_taylor_order(worker->job);
     const double stable = 6.1;
-    return worker->size > worker->n ? cg_min(4 * pow(worker->job->rtol + DBL_EPSILON, 1.0 / 8), stable) : stable;
+    return worker->size > worker->n
+               ? cg_min(4 * pow(worker->job->rtol + DBL_EPSILON, 1.0 / 8), stable)
+               : stable;
 }
 
 /* In about processor cycles. */
@@ -28,14 +30,20 @@ CG_INLINE double cg_step_cost(const cg_worker *worker, cg_method method)
 {
     const cg_flow *flow = worker->flow;
     const double n = (double)worker->n, rhs = (double)flow->rhs->cost + 10;
-    const double jacobian = (double)flow->jacobian->cost, tangents = worker->size > worker->n ? n : 0;
+    const double jacobian = (double)flow->jacobian->cost,
+                 tangents = worker->size > worker->n ? n : 0;
     if (method == CG_TAYLOR) {
-        const double order = cg_taylor_order(worker->job), products = (double)flow->single.slots - n;
+        const double order = cg_taylor_order(worker->job),
+                     products = (double)flow->single.slots - n;
         return 100 + rhs + order * (n + 3 * products) + 0.15 * products * order * order;
     }
     if (method == CG_DOP853)
-        return 100 + 12 * (rhs + 5 * n + tangents * (jacobian / n + 2 * (double)worker->nonzeros + 5 * n)) + 2 * tangents * n * n;
-    const double matrix = worker->job->matrix_cycles ? worker->job->matrix_cycles : n * n * (n / 4 + 8);
+        return 100 +
+               12 * (rhs + 5 * n +
+                     tangents * (jacobian / n + 2 * (double)worker->nonzeros + 5 * n)) +
+               2 * tangents * n * n;
+    const double matrix =
+        worker->job->matrix_cycles ? worker->job->matrix_cycles : n * n * (n / 4 + 8);
     return 200 + 5 * rhs + jacobian + 60 * n + matrix + tangents * (2500 + n * n * (100 + 5 * n));
 }
 

@@ -21,7 +21,8 @@ static int attracts(cg_run *run, ptrdiff_t k, double upper)
             cg_evaluate(run, worker->flow->rhs, run->t, run->x, f);
         else
             cg_sliding_slopes(run, run->t, run->x, f);
-        pushes = (side ? -1 : 1) * worker->direction * cg_approach(run, k, run->t, run->x, f, 1) > 0;
+        pushes =
+            (side ? -1 : 1) * worker->direction * cg_approach(run, k, run->t, run->x, f, 1) > 0;
     }
     *mode = present;
     return pushes;

@@ -46,8 +46,7 @@ static int open_search(search *s, cg_run *run, const cg_step *step)
 static double *mode_of(const cg_run *run, ptrdiff_t k)
 {
     const ptrdiff_t switches = run->worker->flow->switches;
-    return k < switches ? run->p + run->worker->job->model->parameters + k
-                        : run->event_signs + k - switches;
+    return k < switches ? cg_mode(run, k) : run->event_signs + k - switches;
 }
 
 static int is_floor(const cg_run *run, ptrdiff_t k)

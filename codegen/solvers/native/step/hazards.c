@@ -114,7 +114,8 @@ static int is_driven_out(cg_run *run, const cg_step *step, double t, ptrdiff_t i
     x[i] = side > 0 ? run->lowest[i] : run->highest[i];
     cg_evaluate(run, worker->job->model->members[CG_RHS].kernel, t, x, f);
     const double rounding = 16 * DBL_EPSILON * fabs(x[i]);
-    return -side * f[i] * worker->direction * cg_gain(run, i, fabs(run->t - step->start)) > rounding;
+    return -side * f[i] * worker->direction * cg_gain(run, i, fabs(run->t - step->start)) >
+           rounding;
 }
 
 /* A bound that the equations themselves cross is no longer watched. Returns whether one was. */

@@ -47,9 +47,9 @@ double cg_sliding_slopes(cg_run *run, double t, const double *x, double *f)
     const double shares[2] = {share_of(&s, 0), share_of(&s, 1)};
     for (ptrdiff_t i = 0; f && i < run->worker->n; i++) {
         const double below = shares[0] * s.slopes[0][i], above = shares[1] * s.slopes[1][i];
-        f[i] = s.slopes[0][i] == s.slopes[1][i]                     ? s.slopes[0][i]
+        f[i] = s.slopes[0][i] == s.slopes[1][i]                 ? s.slopes[0][i]
                : fabs(below + above) <= CANCELLED * fabs(below) ? 0
-                                                                    : below + above;
+                                                                : below + above;
     }
     const int converges = run->worker->direction * (s.approaches[0] - s.approaches[1]) > 0;
     return converges ? shares[0] * shares[1] : -1;

@@ -5,11 +5,6 @@
 #include "base/run.h"
 
 /* While a run slides, the switch has the mode of its upper side. */
-CG_INLINE double *cg_mode(const cg_run *run, ptrdiff_t k)
-{
-    return run->p + run->worker->job->model->parameters + k;
-}
-
 CG_INLINE double cg_mode_below(const cg_run *run, ptrdiff_t k, double upper)
 {
     return run->worker->flow->is_floor[k] ? upper - 1 : -1;

@@ -176,7 +176,8 @@ static double attempt(follower *s, const cg_step *step, double t)
         for (ptrdiff_t k = 0; k < n && !isnan(error); k++) {
             double *q = s->frame + k * n, *slopes = s->slopes + k * n;
             for (ptrdiff_t i = 0; i < n; i++)
-                s->known[i] = start[k * n + i] + s->h * weighted(WEIGHTS[stage], stage, slopes + i, n * n);
+                s->known[i] =
+                    start[k * n + i] + s->h * weighted(WEIGHTS[stage], stage, slopes + i, n * n);
             error += 0 * (s->rates[stage * n + k] = solve_vector(s, q));
             for (ptrdiff_t i = 0; i < n; i++)
                 slopes[stage * n * n + i] = (q[i] - s->known[i]) / (DIAGONAL * s->h);
@@ -195,7 +196,8 @@ static double attempt(follower *s, const cg_step *step, double t)
 void cg_follow_stiff_tangents(cg_run *run, const cg_step *step)
 {
     cg_worker *worker = run->worker;
-    const ptrdiff_t n = worker->n, doubles = (4 + STAGES) * n * n + (5 + STAGES) * n + worker->nonzeros;
+    const ptrdiff_t n = worker->n,
+                    doubles = (4 + STAGES) * n * n + (5 + STAGES) * n + worker->nonzeros;
     double *cursor = cg_scratch(worker, CG_FOR_STIFF_TANGENTS, (size_t)doubles);
     if (!cursor) {
         run->status = CG_NO_MEMORY;
@@ -219,7 +221,8 @@ void cg_follow_stiff_tangents(cg_run *run, const cg_step *step)
         const double left = length - done;
         s.h = left / ceil(left / run->tangent_h);
         const double error = attempt(&s, step, step->start + done);
-        const double next = s.h * (isnan(error) ? 0.25 : cg_min(cg_max(0.9 / sqrt(sqrt(error)), 0.2), 5));
+        const double next =
+            s.h * (isnan(error) ? 0.25 : cg_min(cg_max(0.9 / sqrt(sqrt(error)), 0.2), 5));
         run->tangent_h = error <= 1 && next > s.h ? cg_max(next, run->tangent_h) : next;
         if (error <= 1) {
             done = s.h == left ? length : done + s.h;

@@ -110,10 +110,8 @@ void cg_review_progress(cg_run *run)
 
 static cg_method explicit_method(const cg_run *run)
 {
-    const cg_worker *worker = run->worker;
-    const int may_expand = worker->flow->single.expand && worker->size == worker->n;
-    return may_expand && !run->taylor_failed && !run->origin && run->sliding < 0 ? CG_TAYLOR
-                                                                                 : CG_DOP853;
+    const int is_smooth = !run->taylor_failed && !run->origin && run->sliding < 0;
+    return is_smooth && cg_may_expand(run->worker) ? CG_TAYLOR : CG_DOP853;
 }
 
 /* How many explicit steps cost as much as one of radau. */

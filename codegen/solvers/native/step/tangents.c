@@ -7,8 +7,7 @@
 static double *tangent_scratch(cg_run *run)
 {
     const cg_worker *worker = run->worker;
-    const ptrdiff_t doubles =
- worker->nonzeros + 2 * worker->n + worker->parameters;
+    const ptrdiff_t doubles = worker->nonzeros + 2 * worker->n + worker->parameters;
     return cg_scratch(run->worker, CG_FOR_TANGENTS, (size_t)doubles);
 }
 

@@ -74,7 +74,8 @@ static void pilot(cg_run *run, const survey *s, double h)
         cg_evaluate(run, worker->flow->rhs, t, s->x, s->f);
         for (ptrdiff_t i = 0; i < worker->n; i++)
             if (run->x[i] == 0 && isfinite(s->f[i]))
-                s->x[i] += worker->direction * s->f[i] / (PILOT_STEPS / cg_gain(run, i, span) + s->decay[i]);
+                s->x[i] += worker->direction * s->f[i] /
+                           (PILOT_STEPS / cg_gain(run, i, span) + s->decay[i]);
     }
     for (ptrdiff_t i = 0; i < worker->n; i++)
         if (run->x[i] == 0 && run->seed[i] == 0)
@@ -132,7 +133,8 @@ int cg_tend(cg_run *run, double h)
         const double lasting = flow->noise->values && isfinite(noise[i]) ? noise[i] : 0;
         double atol = cg_min(cg_gain(run, i, h), 1 / s.decay[i]) *
                       ((is_population ? NOISE : share) * s.terms[i] + NOISE * lasting);
-        if (run->sliding >= 0) /* two large fields may cancel, and then no decay damps their noise */
+        if (run->sliding >=
+            0) /* two large fields may cancel, and then no decay damps their noise */
             atol += h * NOISE * (s.terms[i] + s.decay[i] * size + fabs(s.x[i]));
         if (size > 0 && size >= ARRIVED * fed)
             run->seed[i] = -1;
