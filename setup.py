@@ -15,6 +15,7 @@ from setuptools.command.build_ext import build_ext
 
 RUNTIME, SOLVERS = "codegen/runtime", "codegen/solvers/native"
 HOSTING, INTERVALS = "codegen/builder/hosting/native", "codegen/analysis/intervals/native"
+ANALYSIS = "codegen/analysis/native"
 FLAGS = ["-O2", "-g0", "-fno-fast-math", "-fno-math-errno", "-fno-trapping-math"]
 FLAGS += ["-ffp-contract=off", "-fvisibility=hidden", "-Wno-unknown-pragmas"]
 THREADS = ["-pthread", "-DCG_THREADS"] if sysconfig.get_config_var("HAVE_PTHREAD_H") else []
@@ -35,6 +36,7 @@ PER_WIDTH = {
         (f"{RUNTIME}/batch.c", []),
         (f"{RUNTIME}/memory_sums.c", ["-fstrict-aliasing"]),
     ],
+    "codegen.analysis._native": [(f"{ANALYSIS}/cycles/stages.c", ["-ffp-contract=fast"])],
 }
 # A universal Python for macOS compiles each file for several processors in one command.
 SLICES = re.findall(
@@ -91,13 +93,14 @@ extensions = [
         [],
     ),
     extension("codegen.problem._reading", RUNTIME, [], []),
-    # Only here may the compiler fuse: the interpreter and the intervals account for each rounding.
+    # The compiler may fuse here, but the interpreter and the intervals account for each rounding.
     extension(
         "codegen.solvers._native", SOLVERS, sorted(glob(f"{SOLVERS}/*/*.c")), ["-ffp-contract=fast"]
     ),
     extension(
         "codegen.analysis.intervals._intervals", INTERVALS, sorted(glob(f"{INTERVALS}/*.c")), []
     ),
+    extension("codegen.analysis._native", ANALYSIS, sorted(glob(f"{ANALYSIS}/*/*.c")), []),
 ]
 
 setup(

@@ -10,6 +10,8 @@ from codegen.errors import CodegenError
 
 if TYPE_CHECKING:
     from codegen.analysis.bifurcations import bifurcations
+    from codegen.analysis.curves.finding import bifurcation_curves
+    from codegen.analysis.cycles.finding import cycles
     from codegen.analysis.equilibria import equilibria
     from codegen.builder.cache import build
     from codegen.report import plot
@@ -24,9 +26,11 @@ if TYPE_CHECKING:
 __all__ = [
     "CodegenError",
     "Model",
+    "bifurcation_curves",
     "bifurcations",
     "build",
     "check",
+    "cycles",
     "derive",
     "equilibria",
     "load",
@@ -39,6 +43,8 @@ __all__ = [
 _HOMES = {
     "Model": "spec.model",
     "bifurcations": "analysis.bifurcations",
+    "bifurcation_curves": "analysis.curves.finding",
+    "cycles": "analysis.cycles.finding",
     "check": "symbolic.checking",
     "derive": "report.derive",
     "equilibria": "analysis.equilibria",

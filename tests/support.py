@@ -53,6 +53,27 @@ def model(name):
     )
 
 
+def model_of(case, units=None, time_unit=1):
+    """A case of cycles.json or planes.json, with each state and time counted in other units."""
+    names, time = [*case["states"], *case["parameters"]], sympy.Symbol("t")
+    units = dict(zip(case["states"], [1] * len(names) if units is None else units, strict=False))
+    sign = {"nonnegative": True} if case["nonnegative"] else {}
+    new = {name: sympy.Symbol(name, **sign) for name in case["states"]}
+    old = {sympy.Symbol(name): new[name] * units[name] for name in new} | {time: time * time_unit}
+    return codegen.Model(
+        {
+            new[name]: parse(text, names).xreplace(old) * time_unit / units[name]
+            for name, text in case["equations"].items()
+        },
+        {sympy.Symbol(key): value for key, value in case["parameters"].items()},
+        bounds={
+            new[name]: (low / units[name], high / units[name])
+            for name, (low, high) in case.get("bounds", {}).items()
+        },
+        time=time,
+    )
+
+
 @cache
 def compiled(name):
     return codegen.build(model(name))

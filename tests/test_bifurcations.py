@@ -9,7 +9,6 @@ import sympy as sp
 
 import codegen
 from codegen import Model, bifurcations, equilibria
-from codegen.analysis.continuation import following
 from codegen.cli.main import main
 from codegen.errors import AccuracyWarning
 from tests.support import FOUNDING, compiled, reference, spec
@@ -170,20 +169,10 @@ def test_a_kink_is_said_plainly():
     assert not diagram.points and len(diagram.branches) == 2
 
 
-def test_the_continuation_core_follows_any_curve():
-    class Ellipse:
-        limits = np.array([[-9.0, 9], [-9, 9]])
-
-        def evaluate(self, u, residual, jacobian):
-            residual[:], jacobian[:] = u[0] ** 2 + 4 * u[1] ** 2 - 4, [2 * u[0], 8 * u[1]]
-
-        def scale(self, u):
-            return np.full(2, 4.0)
-
-    path = following.follow(Ellipse(), following.start_at(Ellipse(), np.array([2.1, 0])))
-    u = np.array([point.u for point in path.points])
-    assert path.is_closed
-    assert np.hypot(*np.diff(u, axis=0).T).sum() == pytest.approx(9.688448, rel=1e-3)
+def test_a_closed_branch_is_followed_once_round():
+    (branch,) = bifurcations(Model({x: x**2 + 4 * p**2 - 4}, {p: 0}), p, (-2, 2)).branches
+    length = np.hypot(np.diff(branch.values), np.diff(branch.states[0])).sum()
+    assert length == pytest.approx(9.688448, rel=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from codegen.analysis.branches.detection import Track
 from codegen.analysis.branches.family import Family
 from codegen.analysis.branches.normal_forms import Bifurcation
+from codegen.analysis.branches.paths import Path
 from codegen.analysis.branches.tracing import Tracer
+from codegen.analysis.extension import native
 from codegen.analysis.roots import newton
 from codegen.analysis.roots.checking import Checker
-from codegen.analysis.steady.problem import Steady, finite_parameters, steady_problem
+from codegen.analysis.steady.problem import Steady, finite_parameters
+from codegen.analysis.steady.region import read_span, region_of
 from codegen.errors import AccuracyWarning, InputError, index_of
 from codegen.problem import inputs
-from codegen.problem.prepared import Array, Prepared, prepare
+from codegen.problem.prepared import Array, prepare
 from codegen.shown import ShownAsTable
 
 # Of a state's typical size.
@@ -85,20 +87,12 @@ def bifurcations(
     """
     prepared = prepare(model)
     row = index_of(parameter, prepared.system.parameter_names, "parameter")
-    ends = inputs.numbers(span, "the range")
-    if ends.shape != (2,) or not np.isfinite(ends).all() or not ends[0] < ends[1]:
-        raise InputError(f"the range must be (low, high), finite and rising; found {span!r}")
-    low, high = ends.tolist()
-    values = finite_parameters(prepared, p)
-    samples = np.tile(values[:, None], 5)
-    samples[row] = low + (high - low) * np.array([0, 0.137, 0.618, 0.931, 1])
-    orders = _orders(prepared, order, samples)
+    span, values = read_span(span), finite_parameters(prepared, p)
     if start is not None:
         start = inputs.unbatched(inputs.state_rows(prepared, start), "start")
         x0 = np.nan_to_num(start) if x0 is None and prepared.system.initial is None else x0
-    problem = steady_problem(prepared, list(samples.T[1:-1]), orders[:, 1], bounds, x0, row)
-    fixed = np.where((orders == orders[:, :1]).all(axis=1), orders[:, 0], np.nan)
-    family = Family(problem, values, row, (low, high), fixed)
+    family = Family(region_of(prepared, values, {row: span}, bounds, x0, order), values, row)
+    problem = family.problem
 
     with np.errstate(all="ignore"):
         tracer = Tracer(family)
@@ -107,12 +101,12 @@ def bifurcations(
         else:
             _trace_from(tracer, family, start)
         tracer.report_the_unexplained()
-        branches = tuple(_branch(family, track) for track in tracer.tracks)
+        branches = tuple(_branch(problem, path) for path in tracer.tracks.paths)
     for note in tracer.warnings:
         warnings.warn(note, AccuracyWarning, stacklevel=2)
     return Diagram(
         prepared.system.parameter_names[row],
-        (low, high),
+        span,
         prepared.compiled.state_names,
         branches,
         tuple(
@@ -122,11 +116,6 @@ def bifurcations(
         problem.named_box(),
         (*problem.notes, *tracer.notes, *tracer.warnings),
     )
-
-
-def _orders(model: Prepared, order: Any, samples: Array) -> Array:
-    orders = inputs.order_rows(model, order, samples)
-    return np.broadcast_to(orders.reshape(len(orders), -1), (len(orders), samples.shape[1]))
 
 
 def _trace_from(tracer: Tracer, family: Family, start: Array) -> None:
@@ -164,10 +153,8 @@ def _equilibrium_near(problem: Steady, p: Array, start: Array) -> Array | None:
     return None
 
 
-def _branch(family: Family, track: Track) -> Branch:
-    z = track.curve.whole(track.u)
-    margins, floor = family.margins(z)
-    stable: Array = np.asarray((margins < -floor).all(axis=1))
-    stable[list(track.special)] = False
-    states = np.clip(z[:, :-1], *family.problem.box.T).T
-    return Branch(z[:, -1].copy(), family.problem.reported(states), stable)
+def _branch(problem: Steady, path: Path) -> Branch:
+    is_plain = (path.marks < 0) & (path.marks != native.CROSSING)
+    stable = (path.tests < -path.floors).all(axis=1) & is_plain
+    states = np.clip(path.z[:, :-1], *problem.box.T).T
+    return Branch(path.z[:, -1].copy(), problem.reported(states), stable)

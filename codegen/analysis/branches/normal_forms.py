@@ -38,7 +38,7 @@ class Bifurcation:
         return f"<{self.kind} at {self.value:.10g}, state {state_text(self.state, None)}>"
 
 
-class _Derivatives:
+class Derivatives:
     """The derivatives at z, on the states that the totals leave free, each in its own scale."""
 
     def __init__(self, family: Family, z: Array, scale: Array) -> None:
@@ -65,6 +65,13 @@ class _Derivatives:
         member = self._compiled.d2 if len(directions) == 2 else self._compiled.d3
         return self._lowered(member(0.0, self._x, *map(self.lifted, directions), self._p))
 
+    def third_beside(self, shifts: Array, *directions: Array) -> Array:
+        """D3f at the states that are moved by each column of `shifts`."""
+        moved = self._x[:, None] + self._totals.lifted(shifts * self._units[:, None])
+        lifted = (np.broadcast_to(self.lifted(each)[:, None], moved.shape) for each in directions)
+        third = self._compiled.d3(0.0, moved, *lifted, self._p)
+        return np.asarray(self._totals.lowered(third) / self._units[:, None])
+
     def in_the_models_units(self, v: Array, w: Array) -> tuple[Array, Array]:
         """The borders under which v has length 1 and its largest entry positive, and the other
         directions are square to v and w, as the model's own units have it."""
@@ -77,8 +84,8 @@ class _Derivatives:
 
 
 def at_hopf(family: Family, z: Array, scale: Array) -> Bifurcation:
-    d, value = _Derivatives(family, z, scale), float(z[-1])
-    if not family.has_one_order:
+    d, value = Derivatives(family, z, scale), float(z[-1])
+    if not family.orders.are_equal:
         return _at_hopf_of_unequal_orders(family, z, d)
     order = family.orders_at(z[-1:]).item(0)
     eigenvalues, left, right = eig(d.jacobian, left=True)
@@ -92,8 +99,8 @@ def at_hopf(family: Family, z: Array, scale: Array) -> Bifurcation:
 
     drift = -np.linalg.solve(d.jacobian, d.by_parameter)
     speed = p @ (d.mixed(q) + d.form(q, drift))
-    if family.orders[0] != 1:  # the rate at which the eigenvalue's angle enters the wedge
-        rate = math.pi / 2 * math.isnan(family.orders[0]) - (speed / critical).imag
+    if not family.orders.are_ordinary:  # the rate at which the eigenvalue's angle enters the wedge
+        rate = math.pi / 2 * (family.orders.rows[0] >= 0) - (speed / critical).imag
         return Bifurcation("hopf", value, z[:-1], np.sort(eigenvalues), None, omega, float(rate))
     mean_shift = np.linalg.solve(d.jacobian, d.form(q, q.conj()))
     harmonic = np.linalg.solve(2j * omega * np.eye(len(q)) - d.jacobian, d.form(q, q))
@@ -104,7 +111,7 @@ def at_hopf(family: Family, z: Array, scale: Array) -> Bifurcation:
     )
 
 
-def _at_hopf_of_unequal_orders(family: Family, z: Array, d: _Derivatives) -> Bifurcation:
+def _at_hopf_of_unequal_orders(family: Family, z: Array, d: Derivatives) -> Bifurcation:
     """A zero s = i omega of det(diag(s**orders) - J), and the rate of pi/2 - arg(s)."""
     value, orders = float(z[-1]), family.orders_at(z[-1:])
     eigenvalues, compiled = stability.eigenvalues_of(d.jacobian), family.problem.model.compiled
@@ -125,7 +132,7 @@ def _at_hopf_of_unequal_orders(family: Family, z: Array, d: _Derivatives) -> Bif
     change = compiled.mixed(0.0, z[:-1], q, at)[:, family.row] + compiled.d2(
         0.0, z[:-1], q, drift, at
     )
-    change -= np.isnan(family.orders) * zero * powers * q
+    change -= (family.orders.rows >= 0) * zero * powers * q
     rate = -(p @ change / (p @ (orders[0] * powers * q))).imag
     return Bifurcation("hopf", value, z[:-1], eigenvalues, None, math.exp(zero.real), float(rate))
 
@@ -140,7 +147,7 @@ class _Reduction:
     sizes: dict[str, float]  # of the summands of each term
 
 
-def _reduce(d: _Derivatives, v: Array, w: Array) -> _Reduction:
+def _reduce(d: Derivatives, v: Array, w: Array) -> _Reduction:
     """`v` and `w` border the Jacobian, which gives the null vectors smoothly near the point too."""
     size = len(v)
     bordered = np.zeros((size + 1, size + 1))
@@ -168,7 +175,7 @@ def _reduce(d: _Derivatives, v: Array, w: Array) -> _Reduction:
 
 def at_zero_eigenvalue(family: Family, z: Array, scale: Array) -> tuple[Bifurcation, list[Array]]:
     """The point, and the directions in z of the branches that cross there, if any."""
-    value, d = float(z[-1]), _Derivatives(family, z, scale)
+    value, d = float(z[-1]), Derivatives(family, z, scale)
     eigenvalues = stability.eigenvalues_of(d.jacobian)
     degenerate = Bifurcation("degenerate", value, z[:-1], eigenvalues)
     # A quantity counts as 0 if it could vanish within this distance, whatever its units.
@@ -181,7 +188,7 @@ def at_zero_eigenvalue(family: Family, z: Array, scale: Array) -> tuple[Bifurcat
     v, w = (vectors[:, abs(spectrum).argmin()].real for vectors in (right, left))
 
     def reduced_at(point: Array) -> _Reduction:
-        return _reduce(_Derivatives(family, point, scale), v, w)
+        return _reduce(Derivatives(family, point, scale), v, w)
 
     try:
         here, beside = _reduce(d, v, w), [reduced_at(point) for point in nearby]

@@ -11,7 +11,9 @@ import numpy as np
 from codegen.analysis.branches.family import Family
 from codegen.analysis.intervals.program import Program
 from codegen.analysis.roots.proof.steady_graph import steady_equations, totals_key, with_totals
-from codegen.analysis.roots.search import FULL_EFFORT, find_roots
+from codegen.analysis.roots.search import FULL_EFFORT, starting_points
+from codegen.analysis.steady.problem import Steady
+from codegen.analysis.steady.region import Span
 from codegen.errors import InputError
 from codegen.graph.derivatives import directional
 from codegen.graph.factors import without_factors
@@ -43,6 +45,26 @@ class Seeds:
     def states(self) -> Array:
         return np.concatenate(list(self.slices.values()))
 
+    @property
+    def is_spent(self) -> bool:
+        return self.work > FULL_EFFORT
+
+    def search(self, problem: Steady, p: Array, where: str) -> Array:
+        """The isolated equilibria at one place, (count, n)."""
+        states, roots, is_complete = starting_points(problem, p, FULL_EFFORT // 4)
+        self.are_complete &= is_complete
+        self.work += roots.work or FULL_EFFORT // 8
+        if not all(root.isolated for root in roots.found):
+            self.continua += 1
+            if self.continua > 2:  # at an end alone it is harmless, as where a rate is 0
+                mends = "; ".join([*problem.notes, "remove any redundant state"])
+                raise InputError(
+                    f"at {where} {roots.warnings[-1]}. Branches need isolated equilibria: {mends}"
+                )
+        elif roots.warnings and not self.warnings:
+            self.warnings.append(f"branches may be missing: at {where} {roots.warnings[0]}")
+        return states
+
 
 def find_seeds(family: Family) -> Seeds:
     """A branch reaches an end of the range, or leaves the box, or folds back both ways. So we take
@@ -53,41 +75,35 @@ def find_seeds(family: Family) -> Seeds:
     values = [low + share * (high - low) for share in (_NEAR_AN_END, 1 - _NEAR_AN_END, *inner)]
     add_slices(family, seeds, values)
     seeds.unit = family.unit_near_zero(seeds.states)
-    # Over many decades, all of those lie in the last.
-    for end in (low, high):
-        nearest = min(abs(low), abs(high)) if low * high > 0 else _BELOW_THE_UNIT * seeds.unit
-        if seeds.unit < high - low and abs(end) > _WIDE * nearest:
-            count = min(max(math.ceil(math.log10(abs(end) / nearest)), 8), _SLICES)
-            sizes = np.geomspace(1.001 * nearest, abs(end), count + 1)[:-1]
-            add_slices(family, seeds, np.copysign(sizes, end).tolist(), _FEWEST_SLICES)
+    for values in by_ratios(family.span, seeds.unit, 8, _SLICES):
+        add_slices(family, seeds, values, _FEWEST_SLICES)
     if len(family.problem.box) <= _MOST_STATES_FOR_FOLDS:
         seeds.folds = _folds(family)
     return seeds
 
 
+def by_ratios(span: Span, unit: float, fewest: int, most: int) -> list[list[float]]:
+    """Values on each side of 0 that reaches over many decades, where even ones all lie in the last."""
+    (low, high), sides = span, []
+    nearest = min(abs(low), abs(high)) if low * high > 0 else _BELOW_THE_UNIT * unit
+    for end in span:
+        if unit < high - low and abs(end) > _WIDE * nearest:
+            count = min(max(math.ceil(math.log10(abs(end) / nearest)), fewest), most)
+            sizes = np.geomspace(1.001 * nearest, abs(end), count + 1)[:-1]
+            sides.append(np.copysign(sizes, end).tolist())
+    return sides
+
+
 def add_slices(family: Family, seeds: Seeds, values: list[float], owed: int = 0) -> None:
     """So many are `owed`, and spread over the values, however much work has been done."""
-    name, n = family.problem.model.system.parameter_names[family.row], len(family.problem.box)
+    name = family.problem.model.system.parameter_names[family.row]
     sure = values[:: math.ceil(len(values) / owed)] if owed else []
     for value in values:
-        if len(seeds.slices) >= _FEWEST_SLICES and seeds.work > FULL_EFFORT and value not in sure:
+        if len(seeds.slices) >= _FEWEST_SLICES and seeds.is_spent and value not in sure:
             seeds.are_complete = False
-            continue
-        roots = find_roots(family.problem, family.parameters(value), FULL_EFFORT // 4)
-        seeds.are_complete &= roots.complete
-        seeds.work += roots.work or FULL_EFFORT // 8
-        isolated = [root.state for root in roots.found if root.isolated]
-        seeds.slices[value] = np.array(isolated).reshape(len(isolated), n)
-        where = f"at {name} = {value:.6g}"
-        if len(isolated) < len(roots.found):
-            seeds.continua += 1
-            if seeds.continua > 2:  # at an end alone it is harmless, as where a rate is 0
-                mends = "; ".join([*family.problem.notes, "remove any redundant state"])
-                raise InputError(
-                    f"{where} {roots.warnings[-1]}. Branches need isolated equilibria: {mends}"
-                )
-        elif roots.warnings and not seeds.warnings:
-            seeds.warnings.append(f"branches may be missing: {where} {roots.warnings[0]}")
+        else:
+            where = f"{name} = {value:.6g}"
+            seeds.slices[value] = seeds.search(family.problem, family.parameters(value), where)
 
 
 def _folds(family: Family) -> list[Array]:

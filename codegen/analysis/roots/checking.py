@@ -2,25 +2,15 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-
 import numpy as np
 
-from codegen.analysis.intervals.program import Tape
+from codegen.analysis.steady.equations import equations_tape
 from codegen.analysis.steady.problem import Steady
-from codegen.graph.shapes.stable import stable
-from codegen.graph.system import System
-from codegen.problem.prepared import Array, Prepared
+from codegen.problem.prepared import Array
 
 _ROUNDING = 1e-13  # of a state, or of the terms of a sum
 _BESIDE_ZERO = 1e-200  # reaches a kink at 0, and no other feature
 _UNDERFLOWED = 1e-290
-
-
-@lru_cache(maxsize=64)
-def equations_tape(model: Prepared) -> Tape:
-    equations = stable(System.from_json(model.compiled._definition).equations).forms
-    return Tape(equations, len(equations))
 
 
 class Checker:

@@ -71,18 +71,26 @@ def _programs(model: Prepared, totals: int, pattern: bytes) -> tuple[Program, li
 def find_roots(problem: Steady, p: Array, effort: int = FULL_EFFORT) -> Roots:
     with np.errstate(all="ignore"):
         search = _Search(problem, p, effort)
-        if len(problem.box) > MOST_STATES_PROVED:
-            search.roots.note(
-                f"above {MOST_STATES_PROVED} states equilibria are sought from many starts, with "
-                "no proof, so some may be missing",
-                loudly=True,
-            )
-            search.add_from_starts()
-        else:
-            search.prove()
+        search.find()
         for root in search.roots.found:
             root.smooth = search.checker.is_smooth(root.state)
     return search.roots
+
+
+def starting_points(problem: Steady, p: Array, effort: int) -> tuple[Array, Roots, bool]:
+    """The isolated roots as (count, n), the search's record, and whether it left nothing open.
+
+    In that case they go unchecked, and may include a 0/0: the caller is to correct them.
+    """
+    search, n = _Search(problem, p, effort), len(problem.box)
+    if search.by_intervals and all(f.finished and not len(f.undecided) for _, f in search.by_intervals):
+        low, high = np.concatenate([f.proved for _, f in search.by_intervals]).transpose(2, 0, 1)
+        least, most = problem.box.T
+        middles = np.where((low <= 0) & (high >= 0), 0, (low + high) / 2).clip(least, most)
+        return middles[((high >= least) & (low <= most)).all(axis=1)], search.roots, True
+    search.find()
+    states = [root.state for root in search.roots.found if root.isolated]
+    return np.array(states).reshape(len(states), n), search.roots, False
 
 
 class _Search:
@@ -90,11 +98,28 @@ class _Search:
 
     def __init__(self, problem: Steady, p: Array, effort: int) -> None:
         self._problem, self._p, self._effort = problem, p, effort
-        self.roots, self.checker = Roots(), Checker(problem, p)
-        self._unproved_places = 0
+        self.roots, self._unproved_places = Roots(), 0
+        self._checker: Checker | None = None
+        self.by_intervals = self._by_intervals() if len(problem.box) <= MOST_STATES_PROVED else []
 
-    def prove(self) -> None:
-        roots, searches = self.roots, self._search_by_intervals()
+    @property
+    def checker(self) -> Checker:
+        self._checker = self._checker or Checker(self._problem, self._p)
+        return self._checker
+
+    def find(self) -> None:
+        if len(self._problem.box) <= MOST_STATES_PROVED:
+            self._prove()
+            return
+        self.roots.note(
+            f"above {MOST_STATES_PROVED} states equilibria are sought from many starts, with no "
+            "proof, so some may be missing",
+            loudly=True,
+        )
+        self.add_from_starts()
+
+    def _prove(self) -> None:
+        roots, searches = self.roots, self.by_intervals
         finished = all(found.finished for _, found in searches)
         settled = [
             self._add_proved(box, face) for face, found in searches for box in found.proved.tolist()
@@ -121,7 +146,7 @@ class _Search:
             # A root that is alone on its face may still lie on the line.
             roots.found = [r for r in roots.found if not (r.isolated and self._is_on_a_line(r))]
 
-    def _search_by_intervals(self) -> list[tuple[Face, Found]]:
+    def _by_intervals(self) -> list[tuple[Face, Found]]:
         problem, roots = self._problem, self.roots
         program, corners = _programs(problem.model, *totals_key(problem))
         given, box, sizes = with_totals(problem, self._p), problem.box, problem.sizes

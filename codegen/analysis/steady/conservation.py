@@ -85,12 +85,12 @@ class _Terms:
 
 
 @lru_cache(maxsize=64)
-def _terms(model: Prepared, varied: int | None) -> _Terms:
+def _terms(model: Prepared, varied: tuple[int, ...]) -> _Terms:
     system = System.from_json(model.compiled._definition)
     equations = lower(system.equations)
     moving = set[Node]()
     for node in walk(equations):
-        is_varied = node.op == "p" and node.index == varied
+        is_varied = node.op == "p" and node.index in varied
         is_undefined = node is system.graph.nan  # where no branch applies; it must cancel too
         if node.depends & STATE or is_varied or is_undefined or not moving.isdisjoint(node.args):
             moving.add(node)
@@ -110,7 +110,7 @@ def _terms(model: Prepared, varied: int | None) -> _Terms:
 
 
 @lru_cache(maxsize=64)
-def _candidates(model: Prepared, varied: int | None, zeros: bytes) -> list[int]:
+def _candidates(model: Prepared, varied: tuple[int, ...], zeros: bytes) -> list[int]:
     """An equation with a term that stands nowhere else has no part in a total."""
     terms, places = _terms(model, varied), defaultdict[int, list[int]](list)
     for i, column, _, product in terms.table:
@@ -125,9 +125,9 @@ def _candidates(model: Prepared, varied: int | None, zeros: bytes) -> list[int]:
 
 
 def conserved_weights(
-    model: Prepared, p: Array, varied: int | None, first: Sequence[int] = ()
+    model: Prepared, p: Array, varied: tuple[int, ...], first: Sequence[int] = ()
 ) -> Array:
-    """The w with w @ f = 0 everywhere and at every value of the `varied` parameter, in reduced
+    """The w with w @ f = 0 everywhere and at every value of the `varied` parameters, in reduced
     echelon form with the states in `first` leading."""
     n, terms = len(model.system.state_names), _terms(model, varied)
     atoms = terms.tape.steady_values(p)

@@ -87,9 +87,9 @@ def steady_problem(
     orders: Array,
     bounds: Any,
     x0: Any,
-    varied: int | None = None,
+    varied: tuple[int, ...] = (),
 ) -> Steady:
-    """Several `parameters` differ in the `varied` one. Sizes are taken from the middle ones."""
+    """Several `parameters` differ in the `varied` ones. Sizes are taken from the middle one."""
     system = model.system
     if len(system.state_names) > _LARGEST:
         raise InputError(

@@ -1,0 +1,105 @@
+"""Curves of equilibria for the compiled continuation, and the paths that it finds along them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from codegen.analysis.extension import native
+from codegen.analysis.pace import Pace
+from codegen.analysis.steady.region import Face, Orders
+from codegen.problem.prepared import Array
+
+
+@dataclass(eq=False)
+class Curve:
+    """The fields are those of native/equilibria/steady.h and continuation/curve.h."""
+
+    face: Face
+    p: Array
+    rows: Sequence[int]
+    orders: Orders
+    pace: Pace
+    sizes: Array
+    limits: Array
+    units: Array
+    keeps_off: Array
+    tests: int
+    notes: int
+    longest_step: float
+    largest_turn: float
+    condition: int = native.BRANCH
+    block: range = range(0)
+    tested: Callable[[Array], Array] | None = None  # from places, in place of the compiled tests
+
+    def __post_init__(self) -> None:
+        self.compiled = native.SteadyCurve(self)
+        n, size = len(self.sizes), len(self.limits)
+        # Where the states that are not 0 and the parameters stand, in z and in u.
+        self.in_z = np.array([*self.face.kept, *range(n, n + len(self.rows))])
+        self.in_u = np.array([*range(len(self.face.kept)), *range(size - len(self.rows), size)])
+
+    def whole(self, u: Array) -> Array:
+        """From the unknowns, on the last axis, to z: all states and then the parameters."""
+        z = np.zeros((*u.shape[:-1], len(self.sizes) + len(self.rows)))
+        z[..., self.in_z] = u[..., self.in_u]
+        return z
+
+    def follow(self, start: Array, far: Array) -> Path:
+        points, lost, is_closed = self.compiled.follow(start, far)
+        self.pace(self.compiled.take_calls())
+        return Path(self, points, lost, is_closed)
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    curve: Curve
+    points: Array
+    lost: Array  # the points before changes of sign that could not be located
+    is_closed: bool
+
+    @cached_property
+    def z(self) -> Array:
+        return self.curve.whole(self.points)
+
+    def marks_of(self, points: Array) -> Array:
+        """The test that is 0 at each point, or one of the marks of curve.h."""
+        return np.asarray(points[:, 2 * len(self.curve.limits) + 1].astype(int))
+
+    @cached_property
+    def marks(self) -> Array:
+        return self.marks_of(self.points)
+
+    @property
+    def tests(self) -> Array:
+        return self._after_the_mark[:, : self.curve.tests]
+
+    @property
+    def floors(self) -> Array:
+        return self._after_the_mark[:, self.curve.tests : 2 * self.curve.tests]
+
+    @property
+    def notes(self) -> Array:
+        return self._after_the_mark[:, 2 * self.curve.tests :]
+
+    @property
+    def _after_the_mark(self) -> Array:
+        return self.points[:, 2 * len(self.curve.limits) + 2 :]
+
+    def passes_through(self, u: Array) -> bool:
+        return self.curve.compiled.passes_through(self.points, u)
+
+
+def scale_of(u: Array, units: Array) -> Array:
+    """As `cg_scale`: for each unknown, a change that counts as large near `u`."""
+    least, greatest = units.T
+    return np.asarray(np.minimum(np.maximum(native.STEPS_PER_UNIT * abs(u), least), greatest))
+
+
+def units_of(typical: Array, *parameters: tuple[float, float]) -> Array:
+    """Below its `typical` size a state is measured absolutely."""
+    states = [(native.STEPS_PER_UNIT * size, np.inf) for size in typical.tolist()]
+    return np.array([*states, *parameters])

@@ -1,1 +1,0 @@
-"""Following a curve. Nothing here knows a model."""

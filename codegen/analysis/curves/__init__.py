@@ -1,0 +1,1 @@
+"""Curves of bifurcations of equilibria in two parameters, and the points on them."""

@@ -1,0 +1,1 @@
+"""Families of periodic orbits: their starts, steps, bifurcations and ends."""

@@ -1,0 +1,75 @@
+"""An orbit as one array (native/cycles/rule.h), and the same on other meshes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from codegen.analysis.extension import native
+from codegen.problem.prepared import Array
+
+DEGREE = len(native.NODES)
+FEWEST_INTERVALS = 6
+_SPARE = 1.2  # so that a mesh serves for several steps
+_LEAST_NEED = 0.35  # an estimate is not trusted for merging more intervals than this allows
+
+
+def parts(u: Array, d: int) -> tuple[Array, Array]:
+    """Views of the values, (nodes, d), and of the intervals' lengths."""
+    count = (len(u) - 1) // (DEGREE * d + 1)
+    return u[: -count - 1].reshape(count * DEGREE, d), u[-count - 1 : -1]
+
+
+def joined(values: Array, lengths: Array, value: float) -> Array:
+    return np.concatenate([values.ravel(), lengths, [value]])
+
+
+def node_times(lengths: Array) -> Array:
+    return np.asarray((lengths.cumsum()[:, None] + lengths[:, None] * (native.NODES - 1)).ravel())
+
+
+def sampled(at: Callable[[Array], Array], lengths: Array, value: float) -> Array:
+    return joined(at(node_times(lengths)), lengths, value)
+
+
+def even(period: float, count: int = FEWEST_INTERVALS) -> Array:
+    return np.full(count, period / count)
+
+
+def intervals_for(needs: Array) -> int:
+    return max(math.ceil(_SPARE * np.maximum(needs, _LEAST_NEED).sum()), FEWEST_INTERVALS)
+
+
+def evened(lengths: Array, needs: Array) -> Array:
+    """The lengths among which the `needs` are shared equally."""
+    shares = np.concatenate([[0], np.maximum(needs, _LEAST_NEED).cumsum()])
+    times, count = np.concatenate([[0], lengths.cumsum()]), intervals_for(needs)
+    cuts = np.interp(np.arange(count + 1) * (shares[-1] / count), shares, times)
+    return cuts[1:] - cuts[:-1]
+
+
+def moved(u: Array, tangent: Array, d: int, lengths: Array) -> tuple[Array, Array]:
+    """An orbit and its tangent on other intervals, which may cover a part of it or several turns."""
+    times, own = node_times(lengths), parts(u, d)[1]
+    change, stretches = parts(tangent, d)
+    middles = (lengths.cumsum() - lengths / 2) % own.sum()
+    rates = (stretches / own)[own.cumsum()[:-1].searchsorted(middles)]
+    on_own_mesh = joined(change, own, 0.0)
+    return (
+        joined(native.values_at(u, d, times), lengths, u[-1]),
+        joined(native.values_at(on_own_mesh, d, times), rates * lengths, tangent[-1]),
+    )
+
+
+def twice(u: Array, d: int) -> Array:
+    values, lengths = parts(u, d)
+    return joined(np.tile(values, (2, 1)), np.tile(lengths, 2), u[-1])
+
+
+def along_the_parameter(u: Array, sign: float = 1.0) -> Array:
+    """The heading under which a correction keeps the parameter."""
+    heading = np.zeros(len(u))
+    heading[-1] = sign
+    return heading

@@ -1,0 +1,79 @@
+"""A family as it was followed, and its cycles at any value of the parameter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from codegen.analysis.cycles.chart import TIGHT, Chart, Orbit
+from codegen.analysis.cycles.walking import Walk
+from codegen.problem.prepared import Array
+
+_MOST_STEPS = 200
+_FIRST_STEP = 0.05
+_ALIKE = 1e-4  # of a period or a range; the meshes are good to a hundredth of that
+_TURNING = ("cycle-fold", "cycle-branch")  # a family that is one side of a pitchfork turns there
+
+
+@dataclass
+class Strand:
+    """`places` holds each cycle's array, tangent and scale. The tangents point along the list."""
+
+    chart: Chart
+    places: list[tuple[Array, Array, Array]] = field(default_factory=list)
+    kinds: list[str] = field(default_factory=list)  # of bifurcation; "" at a plain cycle
+    reach: tuple[float, float] = (math.nan, math.nan)  # the values of its two ends
+
+    def record(self) -> dict[str, Any]:
+        return vars(self) | {"chart": self.chart.record()}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Strand:
+        return cls(**record | {"chart": Chart.from_record(record["chart"])})
+
+    def at(self, value: float) -> Iterator[Orbit | None]:
+        """None stands for a cycle that could not be reached. Between two folds there is one at most:
+        whatever else the parameter seems to do there is rounding."""
+        values = [self.reach[0], *(u.item(-1) for u, _, _ in self.places), self.reach[1]]
+        turns = [k + 1 for k, kind in enumerate(self.kinds) if kind in _TURNING]
+        last = len(values) - 1
+        for first, end in pairwise([0, *turns, last]):
+            for k in range(first, end):
+                a, b = values[k : k + 2]
+                is_own = (value == a and k == 1 and not first) or (value == b and k + 1 < last)
+                if is_own or min(a, b) < value < max(a, b):
+                    # Away from a fold, since a step towards one could pass it.
+                    is_nearer = abs(b - value) < abs(a - value)
+                    choices = [(k in turns, not is_nearer, k), (k + 1 in turns, is_nearer, k + 1)]
+                    start = max(c for c in choices if 0 < c[2] < last)[2]
+                    yield self._from(start - 1, 1.0 if start == k else -1.0, value)
+                    break
+
+    def _from(self, row: int, sign: float, value: float) -> Orbit | None:
+        chart, (u, tangent, scale) = replace(self.chart), self.places[row]
+        orbit = chart.correct(u.copy(), sign * tangent, scale, 0.0)
+        if orbit is None or orbit.value == value:
+            return orbit
+        if self.kinds[row] == "cycle-branch":  # its own tangent is any in the families' plane
+            orbit.tangent[:] = sign * tangent
+        chart.hull, chart.floors = orbit.extremes[:2, : chart.d].T.copy(), scale[:-1]
+        span = (-math.inf, value) if value > orbit.value else (value, math.inf)
+        walk = Walk(chart, orbit, min(_FIRST_STEP, *chart.sizes_of(orbit)), span)
+        for _ in range(_MOST_STEPS):
+            if not walk.advance() or walk.is_at_a_limit:
+                break
+        return walk.here if walk.here.value == value else None
+
+
+def is_same(chart: Chart, orbit: Orbit, other_chart: Chart, other: Orbit | None) -> bool:
+    """By period and extremes, which do not depend on the phase."""
+    if other is None or abs(other.length - orbit.length) > _ALIKE * orbit.length:
+        return False
+    ours, theirs = chart.extremes(orbit.extremes[:2]), other_chart.extremes(other.extremes[:2])
+    allowed = _ALIKE * np.ptp(ours, axis=0) + TIGHT * abs(ours).max(axis=0)
+    return bool((abs(ours - theirs) <= allowed).all())
