@@ -13,6 +13,7 @@ SUITES = (
     "adaptive",
     "fractional",
     "analysis",
+    "continuation",
     "reproduction",
     "building",
     "large",

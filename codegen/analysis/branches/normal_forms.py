@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eig
+from scipy.linalg.lapack import dgesv
 
 from codegen.analysis import stability, unequal_orders
 from codegen.analysis.branches.family import Family
@@ -21,6 +22,7 @@ _SQUARE = 1e-6  # a cosine: a border so nearly square to w would leave the matri
 # In the curves' own scales.
 _NEARBY = 1e-8  # how well a point is known
 _DIFFERENCE = 1e-5
+_TERMS = "w.f_mu", "w.Df_mu(v)", "w.D2f(v,v)", "w.D3f(v,v,v)", "crossing", "cubic"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +90,7 @@ def at_hopf(family: Family, z: Array, scale: Array) -> Bifurcation:
     if not family.orders.are_equal:
         return _at_hopf_of_unequal_orders(family, z, d)
     order = family.orders_at(z[-1:]).item(0)
-    eigenvalues, left, right = eig(d.jacobian, left=True)
+    eigenvalues, left, right = stability.eigenvectors_of(d.jacobian)
     distances = np.where(eigenvalues.imag > 0, abs(stability.margins(eigenvalues, order)), np.inf)
     k = int(distances.argmin())
     critical, others = eigenvalues[k], np.delete(distances, k)
@@ -147,30 +149,30 @@ class _Reduction:
     sizes: dict[str, float]  # of the summands of each term
 
 
-def _reduce(d: Derivatives, v: Array, w: Array) -> _Reduction:
-    """`v` and `w` border the Jacobian, which gives the null vectors smoothly near the point too."""
+def _bordered(d: Derivatives, v: Array, w: Array) -> tuple[Array, Array, Array]:
+    """`v` and `w` border the Jacobian, which gives the null vectors smoothly near the point too,
+    and the inverse across them."""
     size = len(v)
     bordered = np.zeros((size + 1, size + 1))
     bordered[:size, :size], bordered[:size, size], bordered[size, :size] = d.jacobian, w, v
-    inverse = np.linalg.inv(bordered)
-    v, w, across = inverse[:size, size], inverse[size, :size], inverse[:size, :size]
-    if abs(w @ v) > _ROUNDING * (abs(w) @ abs(v)):
-        w = w / (w @ v)
-    drift, second, third = -across @ d.by_parameter, d.form(v, v), d.form(v, v, v)
-    mixed = d.mixed(v)
-    summands = {
-        "w.f_mu": [d.by_parameter],
-        "w.Df_mu(v)": [mixed],
-        "w.D2f(v,v)": [second],
-        "w.D3f(v,v,v)": [third],
-        "crossing": [mixed, d.form(v, drift)],
-        "cubic": [third, -3 * d.form(v, across @ second)],
-    }
-    terms = {name: float(sum(w @ part for part in parts)) for name, parts in summands.items()}
-    sizes = {
-        name: float(sum(abs(w) @ abs(part) for part in parts)) for name, parts in summands.items()
-    }
-    return _Reduction(v, drift, terms, sizes)
+    inverse, singular = dgesv(bordered, np.eye(size + 1))[2:]
+    if singular:
+        raise np.linalg.LinAlgError
+    v, w = inverse[:size, size], inverse[size, :size]
+    overlap = w @ v
+    return v, w / overlap if abs(overlap) > _ROUNDING * (abs(w) @ abs(v)) else w, inverse[:size, :size]
+
+
+def _reduce(d: Derivatives, v: Array, w: Array) -> _Reduction:
+    v, w, across = _bordered(d, v, w)
+    drift, second = -across @ d.by_parameter, d.form(v, v)
+    plain = d.by_parameter, d.mixed(v), second, d.form(v, v, v)
+    parts = np.array([*plain, d.form(v, drift), -3 * d.form(v, across @ second)])
+
+    def named(sums: list[float]) -> dict[str, float]:
+        return dict(zip(_TERMS, [*sums[:4], sums[1] + sums[4], sums[3] + sums[5]], strict=True))
+
+    return _Reduction(v, drift, named((parts @ w).tolist()), named((abs(parts) @ abs(w)).tolist()))
 
 
 def at_zero_eigenvalue(family: Family, z: Array, scale: Array) -> tuple[Bifurcation, list[Array]]:
@@ -180,25 +182,28 @@ def at_zero_eigenvalue(family: Family, z: Array, scale: Array) -> tuple[Bifurcat
     degenerate = Bifurcation("degenerate", value, z[:-1], eigenvalues)
     # A quantity counts as 0 if it could vanish within this distance, whatever its units.
     shifts = _NEARBY * scale * np.cos(np.outer([1, 2], np.arange(1, len(z) + 1)))
-    nearby = z + np.where(z == 0, abs(shifts), shifts)
-    smallest = np.sort(abs(np.vstack([eigenvalues, family.spectra(nearby)])))[:, 1:2]
+    others = [Derivatives(family, z + shift, scale) for shift in np.where(z == 0, abs(shifts), shifts)]
+    spectra = [stability.eigenvalues_of(there.jacobian) for there in others]
+    smallest = np.sort(np.abs([eigenvalues, *spectra]))[:, 1:2]
     if smallest.size and smallest[0] <= np.fmax.reduce(abs(smallest[1:] - smallest[0])):
         return degenerate, []  # a second eigenvalue is 0
-    spectrum, left, right = eig(d.jacobian, left=True)
+    spectrum, left, right = stability.eigenvectors_of(d.jacobian)
     v, w = (vectors[:, abs(spectrum).argmin()].real for vectors in (right, left))
 
-    def reduced_at(point: Array) -> _Reduction:
-        return _reduce(Derivatives(family, point, scale), v, w)
+    def unfolding_at(point: Array) -> float:
+        there = Derivatives(family, point, scale)
+        return float(_bordered(there, v, w)[1] @ there.by_parameter)
 
     try:
-        here, beside = _reduce(d, v, w), [reduced_at(point) for point in nearby]
+        here, beside = _reduce(d, v, w), [_reduce(there, v, w) for there in others]
         printed = _reduce(d, *d.in_the_models_units(v, w))
     except np.linalg.LinAlgError:
         return degenerate, []
 
     def vanishes(name: str) -> bool:
         change = max(abs(other.terms[name] - here.terms[name]) for other in beside)
-        return bool(abs(here.terms[name]) <= np.nan_to_num(change) + _ROUNDING * here.sizes[name])
+        doubt = 0.0 if math.isnan(change) else min(change, sys.float_info.max)
+        return abs(here.terms[name]) <= doubt + _ROUNDING * here.sizes[name]
 
     terms = {name: 0.0 if vanishes(name) else term for name, term in here.terms.items()}
     along, across = np.append(d.lifted(here.v), 0), np.append(d.lifted(here.drift), 1)
@@ -209,7 +214,7 @@ def at_zero_eigenvalue(family: Family, z: Array, scale: Array) -> tuple[Bifurcat
         kind = "saddle-node" if terms["w.D2f(v,v)"] else kind
     else:
         # Along a v + b (drift, 1) the reduced equation is quadratic, and each root is a branch.
-        curvature = _curvature(reduced_at, z, across, scale)
+        curvature = _curvature(unfolding_at, z, across, scale)
         quadratic = np.array(
             [[terms["w.D2f(v,v)"], terms["crossing"]], [terms["crossing"], curvature]]
         )
@@ -231,13 +236,13 @@ def at_zero_eigenvalue(family: Family, z: Array, scale: Array) -> tuple[Bifurcat
 
 
 def _curvature(
-    reduced_at: Callable[[Array], _Reduction], z: Array, direction: Array, scale: Array
+    unfolding_at: Callable[[Array], float], z: Array, direction: Array, scale: Array
 ) -> float:
     """The reduced equation's second derivative by the parameter. It only decides signs and gives
     first guesses, so a difference will do."""
     step = _DIFFERENCE / abs(direction / scale).max()
-    before, after = (reduced_at(z + s * direction).terms["w.f_mu"] for s in (-step, step))
-    return float(np.nan_to_num((after - before) / (2 * step)))
+    before, after = (unfolding_at(z + s * direction) for s in (-step, step))
+    return (after - before) / (2 * step) if math.isfinite(after - before) else 0.0
 
 
 def _null_lines(quadratic: Array) -> list[tuple[float, float]]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -39,7 +38,7 @@ class Curve:
         self.compiled = native.SteadyCurve(self)
         n, size = len(self.sizes), len(self.limits)
         # Where the states that are not 0 and the parameters stand, in z and in u.
-        self.in_z = np.array([*self.face.kept, *range(n, n + len(self.rows))])
+        self.in_z = np.array([*self.face.kept.tolist(), *range(n, n + len(self.rows))])
         self.in_u = np.array([*range(len(self.face.kept)), *range(size - len(self.rows), size)])
 
     def whole(self, u: Array) -> Array:
@@ -54,24 +53,15 @@ class Curve:
         return Path(self, points, lost, is_closed)
 
 
-@dataclass(frozen=True, eq=False)
 class Path:
-    curve: Curve
-    points: Array
-    lost: Array  # the points before changes of sign that could not be located
-    is_closed: bool
-
-    @cached_property
-    def z(self) -> Array:
-        return self.curve.whole(self.points)
+    def __init__(self, curve: Curve, points: Array, lost: Array, is_closed: bool) -> None:
+        """`lost` are the points before changes of sign that could not be located."""
+        self.curve, self.points, self.lost, self.is_closed = curve, points, lost, is_closed
+        self.z, self.marks = curve.whole(points), self.marks_of(points)
 
     def marks_of(self, points: Array) -> Array:
         """The test that is 0 at each point, or one of the marks of curve.h."""
-        return np.asarray(points[:, 2 * len(self.curve.limits) + 1].astype(int))
-
-    @cached_property
-    def marks(self) -> Array:
-        return self.marks_of(self.points)
+        return points[:, 2 * len(self.curve.limits) + 1].astype(int)
 
     @property
     def tests(self) -> Array:
@@ -95,8 +85,8 @@ class Path:
 
 def scale_of(u: Array, units: Array) -> Array:
     """As `cg_scale`: for each unknown, a change that counts as large near `u`."""
-    least, greatest = units.T
-    return np.asarray(np.minimum(np.maximum(native.STEPS_PER_UNIT * abs(u), least), greatest))
+    scale: Array = np.minimum(np.maximum(native.STEPS_PER_UNIT * abs(u), units[:, 0]), units[:, 1])
+    return scale
 
 
 def units_of(typical: Array, *parameters: tuple[float, float]) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from codegen.analysis.branches.family import Family
 from codegen.analysis.intervals.program import Program
 from codegen.analysis.roots.proof.steady_graph import steady_equations, totals_key, with_totals
-from codegen.analysis.roots.search import FULL_EFFORT, starting_points
+from codegen.analysis.roots.search import FULL_EFFORT, programs_of, starting_points
 from codegen.analysis.steady.problem import Steady
 from codegen.analysis.steady.region import Span
 from codegen.errors import InputError
@@ -23,6 +23,8 @@ from codegen.kernels.polynomial import characteristic
 from codegen.problem.prepared import Array, Prepared
 
 _SLICES = 21
+_FIRST_SLICES = 3
+_MOST_FOLDS = 100  # on one face; a singular place gives undecided boxes without end
 _NEAR_AN_END = 1e-7  # of the range; at the end itself a rate may be 0
 _WIDE = 20  # the ratio of a range's ends from which it is also sliced by ratios
 _BELOW_THE_UNIT = 1e-5  # there the parameter changes no term by more than a hundredth
@@ -38,6 +40,7 @@ class Seeds:
     warnings: list[str] = field(default_factory=list)
     work: int = 0
     are_complete: bool = True  # every slice was searched, and with a proof
+    is_covered: bool = False  # a branch that none of these is on runs between two crossings
     unit: float = 0.0  # of the parameter, near 0
     continua: int = 0  # slices whose equilibria are not isolated
 
@@ -68,17 +71,21 @@ class Seeds:
 
 def find_seeds(family: Family) -> Seeds:
     """A branch reaches an end of the range, or leaves the box, or folds back both ways. So we take
-    all equilibria near the ends and at values between, and seek the folds directly."""
+    all equilibria near the ends, and seek the folds directly. Many values between are needed only
+    if some fold may have escaped, or some branch may cross the box from side to side."""
     seeds, (low, high) = Seeds(), family.span
     # Golden-ratio shares fill the range evenly at any count, and avoid round values.
     inner = (0.0137 + np.arange(1, _SLICES - 1) * 0.618033988749895) % 1
-    values = [low + share * (high - low) for share in (_NEAR_AN_END, 1 - _NEAR_AN_END, *inner)]
-    add_slices(family, seeds, values)
-    seeds.unit = family.unit_near_zero(seeds.states)
-    for values in by_ratios(family.span, seeds.unit, 8, _SLICES):
-        add_slices(family, seeds, values, _FEWEST_SLICES)
+    values = [low + share * (high - low) for share in (_NEAR_AN_END, 1 - _NEAR_AN_END, *inner.tolist())]
+    add_slices(family, seeds, values[:_FIRST_SLICES])
     if len(family.problem.box) <= _MOST_STATES_FOR_FOLDS:
-        seeds.folds = _folds(family)
+        seeds.folds, has_all_folds = _folds(family)
+        seeds.is_covered = has_all_folds and seeds.are_complete and not _may_cross_a_side(family, values[:2])
+    if not seeds.is_covered:
+        add_slices(family, seeds, values[_FIRST_SLICES:])
+    seeds.unit = family.unit_near_zero(seeds.states)
+    for values in by_ratios(family.span, seeds.unit, *((1, 2) if seeds.is_covered else (8, _SLICES))):
+        add_slices(family, seeds, values, _FEWEST_SLICES)
     return seeds
 
 
@@ -106,20 +113,41 @@ def add_slices(family: Family, seeds: Seeds, values: list[float], owed: int = 0)
             seeds.slices[value] = seeds.search(family.problem, family.parameters(value), where)
 
 
-def _folds(family: Family) -> list[Array]:
-    """Roots of f = 0 and det J = 0 in the states and the parameter. If the search finishes,
-    it finds a closed branch however small. It gets little time, since slices find the rest."""
+def _may_cross_a_side(family: Family, span: list[float]) -> bool:
+    """Where a state cannot fall below 0, a branch reaches that side only at another branch."""
+    problem = family.problem
+    program = programs_of(problem.model, *totals_key(problem))[0]
+    ranges = np.repeat(with_totals(problem, family.p)[:, None], 2, axis=1)
+    ranges[family.row] = span
+    machine, is_inward = program.machine(ranges), family.region.is_inward
+    for (i, side), bound in np.ndenumerate(problem.box):
+        if (side or not is_inward[i]) and i not in problem.counters:
+            box = problem.box.copy()
+            box[i] = bound
+            for face in program.faces(box):
+                found = program.search(machine, box, face, 0, problem.sizes, most_boxes=1)
+                if not found.finished or len(found.proved) or len(found.undecided):
+                    return True
+    return False
+
+
+def _folds(family: Family) -> tuple[list[Array], bool]:
+    """Roots of f = 0 and det J = 0 in the states and the parameter, and whether they are all. They
+    lead to a closed branch however small. The search gets little time, since slices find the rest."""
     problem = family.problem
     program = _fold_program(problem.model, family.row, *totals_key(problem))
-    box, found = np.vstack([problem.box, family.span]), []
+    box, found, are_all = family.limits, [], True
     faces, left = program.faces(box), _FOLD_EFFORT
-    units = np.append(problem.sizes, max(map(abs, family.span)))
+    units, given = np.append(problem.sizes, max(map(abs, family.span))), with_totals(problem, family.p)
     for k, face in enumerate(faces):
-        machine = program.machine(np.append(with_totals(problem, family.p), face.free[:-1]))
-        result = program.search(machine, box, face, left // (len(faces) - k), units)
+        machine = program.machine(np.append(given, face.free[:-1]))
+        result = program.search(machine, box, face, left // (len(faces) - k), units, None, _MOST_FOLDS)
         left -= result.work
-        found += list(result.proved.mean(axis=2))
-    return found
+        are_all &= result.finished
+        found += [*result.proved.mean(axis=2)] if len(result.proved) else []
+        if result.finished and len(result.undecided):  # as where branches cross
+            found += [*result.undecided.mean(axis=2)]
+    return found, are_all
 
 
 @lru_cache(maxsize=64)

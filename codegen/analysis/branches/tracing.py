@@ -54,9 +54,10 @@ class Tracer:
         for _ in range(3):
             while self._beyond_crossings:
                 self.trace(self._beyond_crossings.pop())
+            passed = ("hopf", "saddle-node") if seeds.is_covered else ()
             gaps = [
                 0.53 * a + 0.47 * b
-                for a, b in pairwise(sorted(point.value for point in self.points))
+                for a, b in pairwise(sorted(point.value for point in self.points if point.kind not in passed))
                 if b - a > _APART * self.tracks.scale(np.append(self.tracks.typical, a))[-1]
                 and not any(a < v < b for v in seeds.slices)
             ]

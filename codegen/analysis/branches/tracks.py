@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from codegen.analysis.branches.family import Family
 from codegen.analysis.branches.paths import Curve, Path, scale_of, units_of
 from codegen.analysis.extension import native
 from codegen.analysis.pace import Pace
-from codegen.analysis.steady.region import Zeros
+from codegen.analysis.steady.region import Face, Zeros
 from codegen.problem.prepared import Array
 
 MOST_BRANCHES = 300
@@ -26,12 +29,13 @@ class Tracks:
         self.paths: list[Path] = []
         self.is_full = False
 
-    def measure_by(self, typical: Array, farthest: Array, unit: float) -> None:
+    def measure_by(self, typical: Array, farthest: Array, unit: float, faces: Callable[[Zeros], Face] | None = None) -> None:
         """`unit` is the parameter's near 0. An asymptote may end once a state is beyond its
         `farthest`."""
         low, high = self.family.span
         self.typical, self._farthest = typical, farthest
         self._units = units_of(typical, (unit, high - low))
+        self._faces = faces or partial(self.family.region.face, sizes=typical, in_blocks=False)
         self._curves: dict[Zeros, Curve] = {}
 
     def scale(self, z: Array) -> Array:
@@ -60,9 +64,8 @@ class Tracks:
 
     def _curve(self, zeros: Zeros) -> Curve:
         if zeros not in self._curves:
-            family, region = self.family, self.family.region
-            face = region.face(zeros, self.typical)
-            places = [*face.kept, len(self.typical)]
+            family, face = self.family, self._faces(zeros)
+            places = np.array([*face.kept.tolist(), len(self.typical)])
             curve = self._curves[zeros] = Curve(
                 face,
                 family.p,
@@ -86,7 +89,7 @@ class Tracks:
         if any(path.curve.face.zeros == zeros and path.passes_through(u) for path in self.paths):
             return True
         z = curve.whole(u)
-        absent = set(np.flatnonzero(abs(z) <= _ON_A_FACE * self.scale(z)).tolist())
+        absent = set((abs(z) <= _ON_A_FACE * self.scale(z)).nonzero()[0].tolist())
         return any(
             path.passes_through(z[path.curve.in_z])
             for path in self.paths
@@ -96,9 +99,10 @@ class Tracks:
 
 def special_points(path: Path) -> dict[int, bool]:
     """By index: whether a complex pair crosses there, and not an eigenvalue 0."""
-    marks, least = path.marks, path.notes[:, 0]
-    special = np.flatnonzero((marks >= 0) | (marks == native.CROSSING)).tolist()
-    plain = np.flatnonzero(marks < 0) if special else marks
+    marks = path.marks
+    if not (special := ((marks >= 0) | (marks == native.CROSSING)).nonzero()[0].tolist()):
+        return {}
+    least, plain = path.notes[:, 0], (marks < 0).nonzero()[0]
 
     def is_pair(k: int) -> bool:
         after = int(plain.searchsorted(k))

@@ -6,8 +6,8 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.linalg import eig
 
+from codegen.analysis import stability
 from codegen.analysis.branches.normal_forms import Derivatives
 from codegen.problem.prepared import Array
 
@@ -59,7 +59,7 @@ def at_bogdanov_takens(d: Derivatives) -> dict[str, float]:
 
 def at_bautin(d: Derivatives, omega: float) -> dict[str, float]:
     """w' = i omega w + c1 w |w|^2 + c2 w |w|^4, and l2 = Re(c2) / omega."""
-    values, left, right = eig(d.jacobian, left=True)
+    values, left, right = stability.eigenvectors_of(d.jacobian)
     k = int(abs(values - 1j * omega).argmin())
     q = right[:, k] / np.linalg.norm(d.lifted(right[:, k]))
     p, r = left[:, k].conj() / np.vdot(left[:, k], q), q.conj()

@@ -81,14 +81,11 @@ def _read_ranges(model: Prepared, ranges: Any) -> dict[int, Span]:
 
 
 def _traced(lattice: Lattice) -> Tracer:
-    tracer, is_growing = Tracer(lattice.sheet), True
-    while is_growing:
-        for z, is_pair in lattice.bifurcations():
-            tracer.take_up(z, is_pair)
-        folds = [path for path in tracer.branch_out() if path.curve.condition == native.FOLD]
-        for path in folds:
-            lattice.add_folds(path.z)
-        is_growing = bool(folds)
+    tracer = Tracer(lattice.sheet)
+    for z, is_pair in lattice.bifurcations():
+        tracer.take_up(z, is_pair)
+        for path in tracer.branch_out():
+            lattice.add_curve(path)
     return tracer
 
 

@@ -23,28 +23,35 @@ from codegen.analysis.steady.region import Region, Zeros
 from codegen.problem.prepared import Array
 
 # Of a range. On an edge itself a rate may be 0, and the others avoid round values.
-_LEVELS = np.array([1e-4, 0.1377, 0.2719, 0.4243, 0.5691, 0.7153, 0.8597, 1 - 1e-4])
+_LEVELS = np.array([1e-4, 0.1577, 0.3319, 0.4943, 0.6691, 0.8353, 1 - 1e-4])
 _MOST_BY_RATIOS = 6
 _LONGEST_STEP = 0.05
 _SWITCHING_STEP = 1e-3
 _ON_A_FACE = 1e-10  # of a state's scale, at a crossing
+_ON_A_CHORD = 5e-4  # the same, of a point that was interpolated
 _FEWEST_SEARCHES = 4  # once they have used up one full effort
 
 
 @dataclass
 class Line:
     axis: int  # of the parameter that varies
-    level: float  # of the other
+    index: int  # among the levels of the other
+    level: float
     tracks: Tracks
-    # By the index of a line across and by face: the z at which this one's branches pass it.
+    # By the index of a line across and by face: where this one's branches pass it.
     passes: dict[tuple[int, Zeros], list[Array]] = field(default_factory=lambda: defaultdict(list))
+    crossings: list[Array] = field(default_factory=list)  # where two of its branches meet
+    expected: list[tuple[Array, bool]] = field(default_factory=list)  # bifurcations on known curves
 
-    def own(self, z: Array) -> Array:
-        return np.append(z[:-2], z[self.axis - 2])
+    def trace(self, z: Array) -> Path | None:
+        own = z[:-1].copy()
+        own[-1] = z[self.axis - 2]
+        return self.tracks.trace(own)
 
     def whole(self, z: Array) -> Array:
-        whole = np.empty((*z.shape[:-1], z.shape[-1] + 1))
-        whole[..., :-2], whole[..., self.axis - 2], whole[..., -1 - self.axis] = z[..., :-1], z[..., -1], self.level
+        whole = np.empty((len(z), z.shape[1] + 1))
+        whole[:, :-2] = z[:, :-1]
+        whole[:, self.axis - 2], whole[:, -1 - self.axis] = z[:, -1], self.level
         return whole
 
 
@@ -61,23 +68,27 @@ class Lattice:
         wide = [sum(by_ratios(span, unit, 1, _MOST_BY_RATIOS), []) for span, unit in zip(spans, units, strict=True)]
         self._levels = [np.unique([*a, *b]) for a, b in zip(even, wide, strict=True)]
         found += self._searched(self._levels) if any(wide) else []
-        self._starts = np.concatenate(found)
-        states = self._starts[:, :-2]
+        starts = np.concatenate(found)
+        states = starts[:, :-2]
         typical = typical_sizes(states, region.problem.sizes)
         scales = [(unit, high - low) for unit, (low, high) in zip(units, spans, strict=True)]
         self.sheet = Sheet(region, typical, abs(states).max(axis=0, initial=0), units_of(typical, *scales))
         self._pace = pace.begin(region.problem.model, "rhs", "jacobian", "parameter_jacobian")
-        self._lines = [[self._line(axis, level) for level in self._levels[1 - axis]] for axis in (0, 1)]
+        self._lines = [[self._line(axis, k) for k in range(len(self._levels[1 - axis]))] for axis in (0, 1)]
         self.dead_ends: list[Array] = []
-        self._waiting: list[tuple[Line, Array]] = []
-        for z in sorted(self._starts, key=lambda z: -np.count_nonzero(z[:-2])):
-            self._waiting.append((self._lines[0][self._levels[1].searchsorted(z[-1])], z))
+        # In falling precedence: states, lines that may lack a branch, and where branches may leave.
+        self._waiting = [
+            (self._lines[0][self._levels[1].searchsorted(z[-1])], z)
+            for z in sorted(starts, key=lambda z: -np.count_nonzero(z[:-2]))
+        ]
+        self._owed: list[tuple[Line, int, Zeros]] = []
+        self._forks: list[tuple[Line, Array, bool]] = []
 
     def _searched(self, levels: list[Array]) -> list[Array]:
         """At the corners, and once on every line."""
         (last_a, last_b), region = (len(each) - 1 for each in levels), self._region
         count = max(last_a, last_b) + 1
-        stride = next(k for k in (3, 5, 7, 11, 13) if (last_b + 1) % k)
+        stride = next(k for k in (3, 5, 7, 11) if (last_b + 1) % k)
         nodes = [(0, 0), (last_a, last_b), (0, last_b), (last_a, 0)]
         nodes += [(k % (last_a + 1), k * stride % (last_b + 1)) for k in range(1, count)]
         names, found = [region.problem.model.system.parameter_names[row] for row in region.spans], []
@@ -90,53 +101,70 @@ class Lattice:
                 found.append(np.hstack([states, np.tile(values, (len(states), 1))]))
         return found
 
-    def _line(self, axis: int, level: float) -> Line:
-        sheet, z = self.sheet, np.full(2, level)
+    def _line(self, axis: int, index: int) -> Line:
+        sheet, z = self.sheet, np.full(2, level := self._levels[1 - axis].item(index))
         z[axis] = self._levels[axis][0]
         tracks = Tracks(sheet.family(z, axis), self._pace, _LONGEST_STEP)
-        tracks.measure_by(sheet.typical, sheet.farthest, sheet.units[axis - 2, 0])
-        return Line(axis, level, tracks)
+        tracks.measure_by(sheet.typical, sheet.farthest, sheet.units[axis - 2, 0], sheet.face)
+        return Line(axis, index, level, tracks)
 
-    def add_folds(self, z: Array) -> None:
+    def add_curve(self, path: Path) -> None:
         """A closed branch may pass no other line, but a curve of its folds crosses its own."""
+        condition = path.curve.condition
         for axis, lines in enumerate(self._lines):
-            for k, crossing in _passes(z, -1 - axis, self._levels[1 - axis]):
-                self._waiting.append((lines[k], crossing))
+            for k, z in _passes(path.z, -1 - axis, self._levels[1 - axis]):
+                lines[k].expected.append((z, condition == native.HOPF))
+                self._waiting += [(lines[k], z)] * (condition == native.FOLD)
 
     def bifurcations(self) -> Iterator[tuple[Array, bool]]:
-        """Those not yet given, each as z and whether a pair crosses there."""
-        while self._waiting:
-            line, z = self._waiting.pop()
-            if (path := line.tracks.trace(line.own(z))) is not None:
-                self._hand_over(line, path)
-                ends = line.whole(path.z[path.marks == native.DEAD_END])
-                self.dead_ends += [z for z in ends if not line.tracks.is_undefined(line.own(z))]
-                yield from self._on(line, path)
-
-    def _hand_over(self, line: Line, path: Path) -> None:
-        zeros, others = path.curve.face.zeros, self._lines[1 - line.axis]
-        own = int(self._levels[1 - line.axis].searchsorted(line.level))
-        passed = set()
-        for k, z in _passes(line.whole(path.z), line.axis - 2, self._levels[line.axis]):
-            line.passes[k, zeros].append(z)
-            passed.add(k)
-        for k in passed:
-            if len(line.passes[k, zeros]) > len(others[k].passes[own, zeros]):
-                self._waiting[:0] = [(others[k], z) for z in line.passes[k, zeros]]
+        """Those not yet given or known, each as z and whether a pair crosses there."""
+        while self._waiting or self._owed or self._forks:
+            if self._waiting:
+                line, z = self._waiting.pop()
+                if (path := line.trace(z)) is not None:
+                    yield from self._on(line, path)
+            elif self._owed:
+                line, k, zeros = self._owed.pop()
+                other, passes = self._lines[1 - line.axis][k], line.passes[k, zeros]
+                if len(passes) > len(other.passes[line.index, zeros]):
+                    self._waiting += [(other, z) for z in passes]
+            else:
+                self._switch(*self._forks.pop())
 
     def _on(self, line: Line, path: Path) -> Iterator[tuple[Array, bool]]:
+        zeros, whole = path.curve.face.zeros, line.whole(path.z)
+        for k, z in _passes(whole, line.axis - 2, self._levels[line.axis]):
+            line.passes[k, zeros].append(z)
+            self._owed.append((line, k, zeros))
+        for k in (0, -1):
+            if path.marks[k] == native.DEAD_END and not line.tracks.is_undefined(path.z[k]):
+                self.dead_ends.append(whole[k])
         for index, is_pair in special_points(path).items():
-            z = line.whole(path.z[index])
-            is_crossing = path.marks[index] == native.CROSSING
-            if is_crossing:
-                z[:-2][abs(z[:-2]) < _ON_A_FACE * self.sheet.scale(z)[:-2]] = 0
-            if not is_pair and (is_crossing or path.curve.face.zeros):
-                site = self.sheet.site(z)
-                if np.isfinite(site.matrix).all():
-                    block = min(site.modes(), key=lambda mode: abs(mode.value)).block
-                    beside = site.steps_aside(block, _SWITCHING_STEP) if is_crossing or block in site.face.blocks else []
-                    self._waiting[:0] = [(line, z) for z in beside if self._region.problem.contains(z[:-2])]
-            yield z, is_pair
+            z, scale = whole[index], self.sheet.scale(whole[index])
+            if is_crossing := path.marks[index] == native.CROSSING:
+                z[:-2][abs(z[:-2]) < _ON_A_FACE * scale[:-2]] = 0
+                line.crossings.append(z)
+            is_on_a_face = np.count_nonzero(z[:-2]) < len(z) - 2 - len(zeros)
+            if not is_pair and not is_on_a_face and (zeros or is_crossing):
+                self._forks.append((line, z, is_crossing))
+            for k, (known, of_a_pair) in enumerate(line.expected):
+                if of_a_pair == is_pair and abs((known - z) / scale).max() < _ON_A_CHORD:
+                    del line.expected[k : k + (not is_on_a_face)]  # the face's own branch has it too
+                    break
+            else:
+                yield z, is_pair
+
+    def _switch(self, line: Line, z: Array, is_crossing: bool) -> None:
+        """To a branch that leaves at `z`, unless one has been seen to arrive there."""
+        scale = self.sheet.scale(z)
+        if sum(abs((known - z) / scale).max() < _ON_A_CHORD for known in line.crossings) > is_crossing:
+            return
+        site = self.sheet.site(z)
+        if np.isfinite(site.matrix).all():
+            block = min(site.modes(), key=lambda mode: abs(mode.value)).block
+            if is_crossing or block in site.face.blocks:
+                beside = site.steps_aside(block, _SWITCHING_STEP)
+                self._waiting += [(line, z) for z in beside if self._region.problem.contains(z[:-2])]
 
     @property
     def is_full(self) -> bool:
@@ -146,7 +174,8 @@ class Lattice:
 def _passes(z: Array, column: int, levels: Array) -> Iterator[tuple[int, Array]]:
     """Where a path's chords cross the levels, each with the level's index."""
     sides = z[:, column, None] > levels
-    rows, which = np.nonzero(sides[1:] != sides[:-1])
-    shares = (levels[which] - z[rows, column]) / (z[rows + 1, column] - z[rows, column])
-    found = z[rows] + shares[:, None] * (z[rows + 1] - z[rows])
+    rows, which = (sides[1:] != sides[:-1]).nonzero()
+    before, after = z[rows], z[rows + 1]
+    shares = (levels[which] - before[:, column]) / (after[:, column] - before[:, column])
+    found = before + shares[:, None] * (after - before)
     return zip(which.tolist(), found, strict=True)

@@ -74,7 +74,7 @@ class Site:
             Mode(block, value)
             for block in (range(self.face.inside), *self.face.blocks)
             for value in (
-                stability.eigenvalues_of(self.part(block)[None])[0]
+                stability.eigenvalues_of(self.part(block))
                 if len(block) > 1
                 else self.part(block).astype(complex).ravel()
             ).tolist()
@@ -105,9 +105,9 @@ class Site:
 
     def null_vectors(self, places: range) -> tuple[Array, Array]:
         """Right and left, of the eigenvalue nearest to 0 on these places."""
-        values, right = np.linalg.eig(self.part(places))
-        others, left = np.linalg.eig(self.part(places).T)
-        return right[:, abs(values).argmin()].real, left[:, abs(others).argmin()].real
+        values, left, right = stability.eigenvectors_of(self.part(places))
+        k = abs(values).argmin()
+        return right[:, k].real, left[:, k].real
 
     def lifted(self, v: Array) -> Array:
         """From the first free states in their scales, to a change of z."""

@@ -16,6 +16,7 @@ _LARGEST_TURN = 0.1  # radians; a chord is then within 1e-4 of the curve
 # In the curves' own scales.
 _ASIDE = 1e-3  # from a point, to where a curve that leaves it is sought
 _ASTRAY = 0.05  # a start that is corrected by more belongs to something else
+_SAME_POINT = 1e-6
 _PRESENT = 1e-12  # a state
 _ON_A_FACE = 1e-9
 _IMPERFECT = 1e-9  # see CG_BRANCHING
@@ -31,6 +32,7 @@ class Tracer:
         self.is_full = False
         self.unstarted: list[Array] = []
         self._curves: dict[object, Curve] = {}
+        self._met: list[Array] = []
         self._explored = 0  # paths
 
     def take_up(self, z: Array, is_pair: bool) -> None:
@@ -51,11 +53,14 @@ class Tracer:
         while self._explored < len(self.paths):
             path = self.paths[self._explored]
             self._explored += 1
-            is_met = (path.marks >= 0) | np.isin(path.marks, (native.CROSSING, native.AT_ZERO))
+            is_met = (path.marks >= 0) | (path.marks == native.CROSSING) | (path.marks == native.AT_ZERO)
             # A cusp and a Bautin point send out no curve of equilibria.
             is_met &= (path.marks != path.curve.tests - 1) | (path.curve.condition == native.INVASION)
             for z in path.z[is_met]:
-                self._around(self.sheet.site(z))
+                scale = self.sheet.scale(z)
+                if all(abs((z - known) / scale).max() > _SAME_POINT for known in self._met):
+                    self._met.append(z)
+                    self._around(self.sheet.site(z))
         return self.paths[first:]
 
     def _around(self, site: Site) -> None:

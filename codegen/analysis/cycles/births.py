@@ -7,8 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eig, expm
+from scipy.linalg import expm
 
+from codegen.analysis import stability
 from codegen.analysis.branches.normal_forms import Bifurcation
 from codegen.analysis.cycles import meshes, multipliers
 from codegen.analysis.cycles.chart import FINE, FOLLOWING, LEAST_ASYMMETRY, TIGHT, Accuracy, Chart, Orbit
@@ -54,13 +55,15 @@ def at_hopf(setting: Setting, point: Bifurcation) -> Start | None:
     assert point.omega is not None
     x, omega, problem = point.state, point.omega, setting.region.problem
     chart = setting.chart(x, x, 1.0)
+    if chart.d < 2:
+        return None
     face, scale = chart.face, np.append(chart.floors, chart.parameter_scale(point.value))
     own, totals = face.free[: face.inside], face.totals
     jacobian = problem.model.compiled.jacobian(0.0, x, setting.parameters(point.value))
     jacobian = jacobian[np.ix_(own, own)] - jacobian[np.ix_(own, totals.pivots)] @ totals.weights[:, own]
     units = np.where(chart.is_log, x[own], chart.floors)
-    values, vectors = eig(jacobian * units / units[:, None])
-    if len(values) < 2 or abs(values - 1j * omega).min() > _SAME_PAIR * omega:
+    values, _, vectors = stability.eigenvectors_of(jacobian * units / units[:, None])
+    if abs(values - 1j * omega).min() > _SAME_PAIR * omega:
         return None  # the pair lies across the face, so its cycles leave the bounds
     wave = vectors[:, abs(values - 1j * omega).argmin()]
     lengths = meshes.even(2 * math.pi / omega)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -46,7 +46,8 @@ class Setting:
         """For cycles near one with these extremes. Relative to the states' sizes, `natural` is the
         swing at which the equations are far from linear; by default that cycle's own."""
         reach, usual = np.maximum(abs(low), abs(high)), self.region.problem.sizes
-        face = self.region.face(self.zeros_of(reach), np.where(reach > 0, reach, usual), self.model)
+        face = self.region.face(self.zeros_of(reach), np.where(reach > 0, reach, usual))
+        face = replace(face, model=self.model)
         own, sizes = face.free[: face.inside], np.maximum(reach, usual)
         rates = _rates_at_zero(self.model)[own]
         is_log = (low[own] > 0) & ((rates == ZERO) | (self.trusts_signs & ~(rates & NEGATIVE > 0)))

@@ -18,4 +18,5 @@ class Machine:
         units: NDArray[Any],
         cleared: NDArray[Any],
         budget: int,
+        capacity: int,
     ) -> tuple[NDArray[Any], NDArray[Any], bool, int]: ...

@@ -106,9 +106,12 @@ cdef class Machine:
 
     def search(
         self, box, bytes active, bytes nonzero, const double[::1] units,
-        const double[:, :, ::1] cleared, long budget,
+        const double[:, :, ::1] cleared, long budget, int capacity,
     ):
-        """(boxes of one root each, undecided boxes, whether that is all, the budget left)."""
+        """(boxes of one root each, undecided boxes, whether that is all, the budget left).
+
+        It stops at `capacity` boxes of either kind.
+        """
         cdef int n = self.tape.n, count = cleared.shape[0]
         fits = len(active) == n + self.tape.consequences and len(nonzero) == len(units) == n
         if not (fits and self.program.has_jacobian and cleared.shape[1] == n <= CG_MOST_VARIABLES):
@@ -122,7 +125,8 @@ cdef class Machine:
             skipped = <const interval *>&cleared[0, 0, 0]
         cdef cg_search search = cg_search(
             &self.tape, active, nonzero, &units[0], skipped, count, budget,
-            <interval *>&found[0, 0, 0, 0], <interval *>&found[1, 0, 0, 0], 0, 0, CAPACITY,
+            <interval *>&found[0, 0, 0, 0], <interval *>&found[1, 0, 0, 0], 0, 0,
+            min(capacity, CAPACITY),
         )
         cdef bint finished
         with nogil:

@@ -19,7 +19,9 @@ with built_extension():
     from codegen.analysis.intervals._intervals import operation_code
 
 _EXACT_DIGITS = 32  # binary; a rounded decimal has so few once in two million times
+_OUTWARDS = np.array([-np.inf, np.inf])
 _FEWEST_BOXES = 20
+_MOST_BOXES = 2000  # that are kept, of roots or undecided
 
 
 @dataclass(frozen=True)
@@ -90,8 +92,7 @@ def _around(values: Array) -> Array:
     binary digits stands for itself."""
     with np.errstate(all="ignore"):
         is_rounded = np.frexp(values)[0] * 2.0**_EXACT_DIGITS % 1 > 0
-    neighbours = np.nextafter(values[:, None], [-np.inf, np.inf])
-    return np.where(is_rounded[:, None], neighbours, values[:, None])
+    return np.nextafter(values[:, None], np.where(is_rounded[:, None], _OUTWARDS, values[:, None]))
 
 
 @lru_cache(maxsize=4)
@@ -142,6 +143,7 @@ class Program(Tape):
         work: int,
         units: Array | None = None,
         cleared: Array | None = None,
+        most_boxes: int = _MOST_BOXES,
     ) -> Found:
         """The roots on one face and outside the `cleared` boxes, within about `work` operations.
 
@@ -156,5 +158,6 @@ class Program(Tape):
             np.ones(self.size) if units is None else units,
             np.empty((0, self.size, 2)) if cleared is None else cleared,
             budget,
+            most_boxes,
         )
         return Found(proved, undecided, finished, (budget - left) * cost)

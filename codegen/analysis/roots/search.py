@@ -63,7 +63,7 @@ class Roots:
 
 
 @lru_cache(maxsize=64)
-def _programs(model: Prepared, totals: int, pattern: bytes) -> tuple[Program, list[Corner]]:
+def programs_of(model: Prepared, totals: int, pattern: bytes) -> tuple[Program, list[Corner]]:
     system = factored_system(model, totals, pattern)
     return system.program(), corners_of(system)
 
@@ -148,7 +148,7 @@ class _Search:
 
     def _by_intervals(self) -> list[tuple[Face, Found]]:
         problem, roots = self._problem, self.roots
-        program, corners = _programs(problem.model, *totals_key(problem))
+        program, corners = programs_of(problem.model, *totals_key(problem))
         given, box, sizes = with_totals(problem, self._p), problem.box, problem.sizes
         cleared, tips, done = [], [], list[set[int]]()
         for corner in corners:

@@ -72,6 +72,15 @@ class Region:
             self._zeros[key] = tuple(np.flatnonzero(zeros).tolist())
         return self._zeros[key]
 
+    @cached_property
+    def is_inward(self) -> list[bool]:
+        """By state: its lower bound is 0, and there its rate is never negative."""
+        box, found = self.problem.box, []
+        for i in range(len(box)):
+            side = box * (np.arange(len(box)) != i)[:, None] + 0.0
+            found.append(not box[i, 0] and self._over_the_spans.enclose(side)[0][i, 0] >= 0)
+        return found
+
     def _can_move(self, zeros: Array) -> Array:
         if not zeros.any():
             return zeros
@@ -85,8 +94,7 @@ class Region:
             ranges[row] = np.nextafter(span, span[::-1])
         return equations_tape(self.problem.model).machine(ranges)
 
-    def face(self, zeros: Zeros, sizes: Array, model: Prepared | None = None) -> Face:
-        """`model` is a forced one, of which this region is with time frozen."""
+    def face(self, zeros: Zeros, sizes: Array, in_blocks: bool = True) -> Face:
         problem, sizes = self.problem, sizes.copy()
         sizes[list(zeros)] *= _ABSENT
         totals = problem.near(sizes).totals
@@ -94,11 +102,11 @@ class Region:
         kept = [i for i in range(len(sizes)) if i not in zeros]
         free, blocks = [i for i in kept if i not in pivots], []
         inside = len(free)
-        for group in self._groups_of(zeros) if pivots.isdisjoint(zeros) else [list(zeros)]:
+        for group in self._groups_of(zeros) if in_blocks and pivots.isdisjoint(zeros) else [list(zeros)]:
             if group := [i for i in group if i not in pivots]:
                 blocks.append(range(len(free), len(free) + len(group)))
                 free += group
-        return Face(model or problem.model, zeros, np.array(kept, int), totals, np.array(free, int), inside, blocks)
+        return Face(problem.model, zeros, np.array(kept, int), totals, np.array(free, int), inside, blocks)
 
     def _groups_of(self, zeros: Zeros) -> list[list[int]]:
         """Those that feed each other, directly or not."""

@@ -104,6 +104,8 @@ static inline interval product(interval a, interval b)
 /* Over the part of `b` that is not 0. */
 static inline interval quotient(interval a, interval b)
 {
+    if (b.lo > 0 && b.hi < 0.1 / UNDERFLOW) /* as most are */
+        return product(a, widened(1 / b.hi, 1 / b.lo, 1));
     if (is_empty(b) || is_zero(b))
         return EMPTY;
     if (b.lo < 0 && b.hi > 0)

@@ -149,10 +149,11 @@ void cg_settle(const cg_tape *tape)
 
 static int require(const cg_tape *tape, int k, interval allowed)
 {
-    allowed = meet(tape->values[k], allowed);
-    if (k >= tape->steady) {
+    const interval before = tape->values[k];
+    allowed = meet(before, allowed);
+    if (k >= tape->steady) { /* a value that has not shrunk tells its arguments only their domain */
         tape->values[k] = allowed;
-        tape->needed[k] = 1;
+        tape->needed[k] |= allowed.lo != before.lo || allowed.hi != before.hi || tape->flaws[k];
     }
     return !is_empty(allowed);
 }
