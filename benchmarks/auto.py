@@ -82,7 +82,9 @@ class Run:
 
 def _start(folder: Path) -> subprocess.Popen[bytes]:
     environment = {"OMP_NUM_THREADS": "1"}
-    return subprocess.Popen(["../program"], cwd=folder, env=environment, stdout=DEVNULL, stderr=DEVNULL)
+    return subprocess.Popen(
+        ["../program"], cwd=folder, env=environment, stdout=DEVNULL, stderr=DEVNULL
+    )
 
 
 class Program:
@@ -90,7 +92,12 @@ class Program:
     `watched` states. With a `period`, the last two states are the cosine and sine of a forcing."""
 
     def __init__(
-        self, root: Path, equations: Sequence[Any], states: Sequence[Any], watched: int = 1, period: float = 0
+        self,
+        root: Path,
+        equations: Sequence[Any],
+        states: Sequence[Any],
+        watched: int = 1,
+        period: float = 0,
     ) -> None:
         self.folder, self._size = Path(tempfile.mkdtemp(dir=root)), len(states)
         own = sympy.symbols(f"x:{len(states)}")
@@ -104,7 +111,9 @@ class Program:
                 lines.append(_statement(f"{name}({i + 1}{f', {j + 1}' * bool(level)})", value))
             lines.append(f"if (ijac == {level}) return")
         waves = _WAVES.format(period=f"{period!r}d0") if period else ""
-        source = _SOURCE.format(body="\n".join(lines), size=len(states), watched=watched, waves=waves)
+        source = _SOURCE.format(
+            body="\n".join(lines), size=len(states), watched=watched, waves=waves
+        )
         (self.folder / "model.f90").write_text(source)
         command = ["gfortran", "-O2", "-fopenmp", "model.f90", *map(str, OBJECTS), "-o", "program"]
         subprocess.run(command, cwd=self.folder, check=True, capture_output=True)
@@ -125,5 +134,7 @@ class Program:
 
 
 def _statement(target: Any, value: Any) -> str:
-    code = sympy.fcode(sympy.N(value, 17) if value.is_number else value, source_format="free", standard=95)
+    code = sympy.fcode(
+        sympy.N(value, 17) if value.is_number else value, source_format="free", standard=95
+    )
     return f"{target} = {code}"

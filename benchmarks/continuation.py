@@ -64,7 +64,9 @@ def _table(name: str, prepared: Callable[[Any], Any], median: float, least: floa
 class _Scaled:
     """A case's equations on a face, with each varied parameter from 0 to 1."""
 
-    def __init__(self, case: Any, spans: dict[str, Any], sizes: Any, zeros: Any = (), logs: Any = ()) -> None:
+    def __init__(
+        self, case: Any, spans: dict[str, Any], sizes: Any, zeros: Any = (), logs: Any = ()
+    ) -> None:
         names = case["states"]
         self.kept = [i for i, name in enumerate(names) if name not in zeros]
         self.states = sympy.symbols(f"u:{len(self.kept)}")
@@ -72,14 +74,21 @@ class _Scaled:
         self._sizes = np.where(np.asarray(sizes) > 0, sizes, 1)[self.kept]
         self.low, self.width = np.array([(low, high - low) for low, high in spans.values()]).T
         values = dict.fromkeys(zeros, 0) | case["parameters"]
-        values |= {k: a + b * own for k, a, b, own in zip(spans, self.low, self.width, (FIRST, SECOND), strict=False)}
+        values |= {
+            k: a + b * own
+            for k, a, b, own in zip(spans, self.low, self.width, (FIRST, SECOND), strict=False)
+        }
         factors = []
-        for i, u, is_log, size in zip(self.kept, self.states, self._is_log, self._sizes, strict=True):
+        for i, u, is_log, size in zip(
+            self.kept, self.states, self._is_log, self._sizes, strict=True
+        ):
             values[names[i]] = sympy.exp(u) if is_log else size * u
             factors.append(sympy.exp(-u) if is_log else 1 / size)
         self.values = {sympy.Symbol(k): sympy.sympify(v) for k, v in values.items()}
         self.whole = [parse(case["equations"][k], [*names, *case["parameters"]]) for k in names]
-        self.equations = [self.whole[i].xreplace(self.values) * f for i, f in zip(self.kept, factors, strict=True)]
+        self.equations = [
+            self.whole[i].xreplace(self.values) * f for i, f in zip(self.kept, factors, strict=True)
+        ]
 
     def start(self, state: Any, values: Any) -> list[float]:
         x = np.asarray(state, float)[self.kept]
@@ -101,7 +110,11 @@ def _diagrams(root: Path, names: list[str]) -> Table:
                 own = case | {"parameters": sweep["parameters"]}
                 found.append(_race(ours, _branches(root, own, ours())))
         seconds, ratios = np.array(found).T
-        table.note("ours, median; slowest", name, f"{duration(np.median(seconds))}; {duration(seconds.max())}")
+        table.note(
+            "ours, median; slowest",
+            name,
+            f"{duration(np.median(seconds))}; {duration(seconds.max())}",
+        )
         table.ratio("vs AUTO, median", name, float(np.median(ratios)), 1)
         table.ratio("vs AUTO, worst", name, ratios.min(), 1)
     return table
@@ -114,18 +127,31 @@ def _branches(root: Path, case: Any, diagram: Any) -> list[Run]:
     program, runs = Program(root, scaled.equations, scaled.states, len(sizes)), []
     for branch in diagram.branches:
         shares, z = scaled.share(branch.values), branch.states.T / sizes.clip(1e-300)
-        inner = np.flatnonzero((abs(z).max(axis=1) < 30) & (shares > 1e-6) & (shares < 1 - 1e-6))[1:-1]
+        inner = np.flatnonzero((abs(z).max(axis=1) < 30) & (shares > 1e-6) & (shares < 1 - 1e-6))[
+            1:-1
+        ]
         first = inner[0]
         wanted = [
             scaled.share(point.value)[0]
             for point in diagram.points
-            if ((branch.values == point.value) & (branch.states.T == point.state).all(axis=1))[inner].any()
+            if ((branch.values == point.value) & (point.state == branch.states.T).all(axis=1))[
+                inner
+            ].any()
         ]
         start = scaled.start(branch.states[:, first], [branch.values[first]])
         way = np.sign(shares[first + 1] - shares[first])
         stops = {1: [0.0, 1.0], 3: [-1e-3]}
         for step in (0.1, 0.05, 0.02, 0.01):
-            done = program.run(start, IPS=1, ICP=[1, 3], DS=way * step / 10, DSMAX=step, UZSTOP=stops, A1=50, NMX=1000)
+            done = program.run(
+                start,
+                IPS=1,
+                ICP=[1, 3],
+                DS=way * step / 10,
+                DSMAX=step,
+                UZSTOP=stops,
+                A1=50,
+                NMX=1000,
+            )
             located = done.of_type(auto.BRANCHING, auto.FOLD, auto.HOPF)[:, 4]
             if all(abs(located - share).min(initial=1) < _AGREED for share in wanted):
                 break
@@ -139,7 +165,12 @@ def _cycles(root: Path, case: Any) -> tuple[Callable[[], Any], list[Run]]:
     m, runs, programs = codegen.build(model_of(case)), [], []
     for k, family in enumerate(case["families"]):
         born, settings = family["born"], family["auto"]
-        constants: dict[str, Any] = {"IPS": 2, "ICP": [1, 11], "THL": {11: 0.0}, "NTST": settings["NTST"]}
+        constants: dict[str, Any] = {
+            "IPS": 2,
+            "ICP": [1, 11],
+            "THL": {11: 0.0},
+            "NTST": settings["NTST"],
+        }
         if "family" in born:
             scaled, program = programs[born["family"]]
             start, points = runs[born["family"]], runs[born["family"]].of_type(auto.DOUBLING)
@@ -180,7 +211,9 @@ def _family(case: Any, k: int, scaled: _Scaled, run: Callable[..., Run]) -> Run:
     raise AssertionError(f"AUTO does not reproduce family {k} of {case['name']}")
 
 
-def _first_cycle(root: Path, case: Any, family: Any) -> tuple[_Scaled, Program, Any, dict[str, Any]]:
+def _first_cycle(
+    root: Path, case: Any, family: Any
+) -> tuple[_Scaled, Program, Any, dict[str, Any]]:
     born, settings, spans = family["born"], family["auto"], {case["parameter"]: case["range"]}
     sizes = np.max([np.abs(sample["maximum"]) for sample in case["samples"]], axis=0)
     scaled = _Scaled(case, spans, sizes, family["zero_states"], settings["logs"])
@@ -196,31 +229,44 @@ def _first_cycle(root: Path, case: Any, family: Any) -> tuple[_Scaled, Program, 
     return scaled, program, *_labelled(program, start, auto.HOPF)
 
 
-def _labelled(program: Program, start: list[float], code: int, axis: int = 1) -> tuple[Run, dict[str, Any]]:
+def _labelled(
+    program: Program, start: list[float], code: int, axis: int = 1
+) -> tuple[Run, dict[str, Any]]:
     """A run, not timed, that passes the bifurcation at `start` and so labels it."""
     constants = {"IPS": 1, "ICP": [axis], "DSMAX": 3e-4, "DSMIN": 1e-5, "EPSS": 1e-8}
     for way in (1, -1):
         away = program.run(start, DS=way * 1.3e-4, NMX=8, ILP=0, ISP=0, **constants)
         for back in (1, -1):
-            done = program.run(away, DS=back * 1.7e-4, IRS=int(away.rows[-1, 3]), NMX=30, **constants)
+            done = program.run(
+                away, DS=back * 1.7e-4, IRS=int(away.rows[-1, 3]), NMX=30, **constants
+            )
             if len(points := done.of_type(code)):
                 return done, {"IRS": int(points[0, 3])}
     raise AssertionError("AUTO does not find its start")
 
 
 def _plane(root: Path, case: Any) -> tuple[Callable[[], Any], list[Run]]:
-    ours, runs = partial(codegen.bifurcation_curves, codegen.build(model_of(case)), case["vary"]), []
+    ours, runs = (
+        partial(codegen.bifurcation_curves, codegen.build(model_of(case)), case["vary"]),
+        [],
+    )
     sizes = np.abs(np.concatenate([curve["states"] for curve in case["curves"]])).max(axis=0)
     found = ours().curves
     for curve in case["curves"]:
         scaled = _Scaled(case, case["vary"], sizes, curve["zero_states"])
         start, count = scaled.start(curve["states"][2], curve["samples"][2]), len(scaled.states)
-        across = int(abs(np.diff(scaled.share(curve["samples"][1:]), axis=0)[:2].sum(axis=0)).argmin())
+        across = int(
+            abs(np.diff(scaled.share(curve["samples"][1:]), axis=0)[:2].sum(axis=0)).argmin()
+        )
         stops = {1: [0.0, 1.0], 2: [0.0, 1.0], 3: [0.0] if case["nonnegative"] else [-1e9]}
         constants: dict[str, Any] = {"IPS": 1, "DSMAX": 0.02, "UZSTOP": stops}
-        if curve["kind"] == "transcritical":  # an equilibrium of the face, with a parameter as a state
+        if (
+            curve["kind"] == "transcritical"
+        ):  # an equilibrium of the face, with a parameter as a state
             zeros = [case["states"].index(name) for name in curve["zero_states"]]
-            block = sympy.Matrix(scaled.whole).jacobian(sympy.symbols(case["states"], cls=sympy.Symbol, seq=True))
+            block = sympy.Matrix(scaled.whole).jacobian(
+                sympy.symbols(case["states"], cls=sympy.Symbol, seq=True)
+            )
             rate = block[zeros, zeros].xreplace(scaled.values).det(method="berkowitz")
             unknown, varied = sympy.Symbol("unknown"), (SECOND, FIRST)[across]
             swap = {(FIRST, SECOND)[across]: unknown, varied: FIRST}
@@ -231,17 +277,29 @@ def _plane(root: Path, case: Any) -> tuple[Callable[[], Any], list[Run]]:
             columns = [6 + count, 4][:: 1 - 2 * across]
         else:
             program = Program(root, scaled.equations, scaled.states, count)
-            first, more = _labelled(program, start, auto.HOPF if curve["kind"] == "hopf" else auto.FOLD, across + 1)
-            constants |= more | {"ISW": 2, "ICP": [1, 2, 3], "STOP": ["BT1"] * (curve["kind"] == "hopf")}
+            first, more = _labelled(
+                program, start, auto.HOPF if curve["kind"] == "hopf" else auto.FOLD, across + 1
+            )
+            constants |= more | {
+                "ISW": 2,
+                "ICP": [1, 2, 3],
+                "STOP": ["BT1"] * (curve["kind"] == "hopf"),
+            }
             columns = [4, -2]
         own = min((c for c in found if c.kind == curve["kind"]), key=partial(_gap, curve, sizes))
         line = (own.values.T - scaled.low) / scaled.width
-        runs += [_along(partial(program.run, first, DS=step, **constants), line, columns) for step in (0.002, -0.002)]
+        runs += [
+            _along(partial(program.run, first, DS=step, **constants), line, columns)
+            for step in (0.002, -0.002)
+        ]
     return ours, runs
 
 
 def _gap(curve: Any, sizes: Any, ours: Any) -> float:
-    offsets = [ours.values.T / curve["samples"][2] - 1, (ours.states.T - curve["states"][2]) / sizes]
+    offsets = [
+        ours.values.T / curve["samples"][2] - 1,
+        (ours.states.T - curve["states"][2]) / sizes,
+    ]
     return float(abs(np.hstack(offsets)).max(axis=1).min())
 
 
@@ -250,6 +308,8 @@ def _along(run: Callable[..., Run], line: Any, columns: list[int]) -> Run:
     places = run(NMX=1000).rows[:, columns]
     ends = np.linalg.norm(places[:, None] - line[[0, -1]], axis=2).min(axis=1)
     last = np.flatnonzero((ends < _AT_THE_END) & (np.diff(ends, append=1) >= 0))[0]
-    dense = np.concatenate([line[:-1] + share * np.diff(line, axis=0) for share in np.linspace(0, 1, 50)])
+    dense = np.concatenate(
+        [line[:-1] + share * np.diff(line, axis=0) for share in np.linspace(0, 1, 50)]
+    )
     assert np.linalg.norm(places[:last, None] - dense, axis=2).min(axis=1).max() < _ON_THE_CURVE
     return run(NMX=int(last) + 1)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +16,13 @@ import numpy as np
 
 import codegen
 from codegen.analysis.bifurcations import Diagram
+from codegen.analysis.cycles.results import Cycles
 from codegen.files import write_output
 from codegen.problem.prepared import Array, prepare
 from codegen.report import exploring, plot
-from codegen.report.plot.style import new_figure
-from papers.studies import STUDIES, Study
+from codegen.report.plot.marks import name_of
+from codegen.report.plot.style import SIZE, TALL, new_figure
+from papers.studies import PLANES, STUDIES, Study
 
 SPECS = Path(__file__).parent.parent / "specs"
 _DPI = 110
@@ -39,8 +43,11 @@ def diagram_of(model: Any, study: Study) -> tuple[Diagram, Array]:
     return codegen.bifurcations(model, study.parameter, study.span, p), p
 
 
-def table_row(study: Study, diagram: Diagram) -> str:
-    found = dict.fromkeys(f"{p.kind.replace('hopf', 'Hopf')} {p.value:.6g}" for p in diagram.points)
+def table_row(study: Study, diagram: Diagram, cycles: Cycles | None) -> str:
+    points = sorted([*diagram.points, *(cycles.points if cycles else ())], key=attrgetter("value"))
+    found = dict.fromkeys(
+        f"{name_of(kind)} {value:.6g}" for kind, value in map(attrgetter("kind", "value"), points)
+    )
     varied = f"{study.parameter} from {study.span[0]:g} to {study.span[1]:g}"
     cells = study.where, varied, study.printed or "no value", ", ".join(found) or "none"
     return f"| {' | '.join(cells)} |"
@@ -66,6 +73,7 @@ class Reproduction:
         for scenario in self._model.system.scenarios:
             self._scenario(scenario)
         rows = [self._study(k, study) for k, study in enumerate(STUDIES[self._name], start=1)]
+        self._plane()
         if self._name == "harvested_stages":
             self._bistability_and_memory()
         table = "\n".join(
@@ -92,21 +100,33 @@ class Reproduction:
             plot.save(figure, self._folder / f"scenario-{scenario}.png", _DPI)
 
     def _study(self, number: int, study: Study) -> str:
-        m = self._model.compiled
+        m, stem = self._model.compiled, f"{number}-{study.parameter}.png"
         with self._timing("analysis"):
             diagram, p = diagram_of(m, study)
+            cycles = exploring.cycles_of(self._model, diagram, p)
         with self._timing("simulation"):
-            envelope = exploring.envelope(self._model, diagram, p, None, None)
-        if envelope:
-            for value in envelope.vary[study.parameter]:
-                varied = m.parameters(study.scenario, **study.changes | {study.parameter: value})
-                self.simulations.append(Simulation(m.initial, varied, envelope.t_end))
-        with self._timing("drawing"):
-            ax = plot.bifurcation_diagram(
-                diagram, study.state, envelope, ax=new_figure().add_subplot()
+            envelope = None if cycles else exploring.envelope(self._model, diagram, p, None, None)
+            orbits = cycles and exploring.orbits(self._model, cycles, p, None, None)
+            exponents = orbits and exploring.exponents_along(self._model, orbits, p, None, None)
+        draw = partial(plot.bifurcation_diagram, diagram, study.state, envelope, cycles=cycles)
+        self._save(f"diagram-{stem}", draw)
+        if cycles:
+            self._save(f"periods-{stem}", partial(plot.periods, cycles))
+        if orbits:
+            self._save(
+                f"orbits-{stem}", partial(plot.orbit_diagram, orbits, study.state, exponents), TALL
             )
-            plot.save(ax, self._folder / f"diagram-{number}-{study.parameter}.png", _DPI)
-        return table_row(study, diagram)
+        return table_row(study, diagram, cycles)
+
+    def _plane(self) -> None:
+        m, study = self._model.compiled, PLANES[self._name]
+        with self._timing("analysis"):
+            plane = codegen.bifurcation_curves(m, study.ranges, study.scenario)
+        self._save(f"plane-{'-'.join(study.ranges)}.png", partial(plot.plane_diagram, plane), TALL)
+
+    def _save(self, name: str, draw: Callable[..., Any], size: tuple[float, float] = SIZE) -> None:
+        with self._timing("drawing"):
+            plot.save(draw(ax=new_figure(size).add_subplot()), self._folder / name, _DPI)
 
     def _bistability_and_memory(self) -> None:
         m, figure = self._model.compiled, new_figure(_PAIR)

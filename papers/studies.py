@@ -16,6 +16,21 @@ class Study:
     changes: dict[str, float] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class PlaneStudy:
+    """Two parameters that the paper varies, together."""
+
+    ranges: dict[str, tuple[float, float]]
+    scenario: str | None = None
+
+
+PLANES = {
+    "human_shield": PlaneStudy({"b1": (0.1, 1.5), "gamma1": (0.05, 0.8)}, "b1_middle"),
+    "sis_predator": PlaneStudy({"w2": (0.01, 0.99), "w3": (0.02, 1)}),
+    "harvested_stages": PlaneStudy({"h": (0, 0.24), "alpha": (0.7, 1)}, "order_090"),
+    "food_chain": PlaneStudy({"p": (0.02, 1), "e": (0.2, 10)}, "fig9_e2_p01"),
+    "prey_refuge": PlaneStudy({"k2": (0, 10), "theta": (0, 0.9)}),
+}
 STUDIES = {
     "human_shield": [
         Study("Figure 5", "m", (0, 0.02), "T", "Hopf at 0.0007", "m_zero"),

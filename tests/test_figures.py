@@ -12,6 +12,8 @@ from matplotlib.text import Text
 import codegen
 from codegen import Model, plot
 from codegen.cli.main import main
+from codegen.problem.prepared import prepare
+from codegen.report.exploring import cycles_of
 from codegen.report.plot.style import new_figure
 from papers.reproduction import diagram_of, table_row
 from papers.studies import STUDIES
@@ -147,11 +149,12 @@ def test_a_counter_is_drawn_in_runs_and_not_in_diagrams(tmp_path, capsys, ax):
 def test_the_manual_has_the_computed_thresholds(name):
     page = (ROOT / "docs" / "models" / f"{name}.md").read_text()
     for study in STUDIES[name]:
-        assert table_row(study, diagram_of(compiled(name), study)[0]) in page
+        diagram, p = diagram_of(compiled(name), study)
+        assert table_row(study, diagram, cycles_of(prepare(compiled(name)), diagram, p)) in page
 
 
 def test_the_reproduction_command(tmp_path):
     done = python("-m", "papers", "--model", "harvested_stages", "--out", tmp_path)
     assert done.returncode == 0, done.stderr
     assert "Hopf 0.860254" in done.stdout
-    assert len(list(tmp_path.glob("harvested_stages/*.png"))) == 7 + 2 + 1
+    assert len(list(tmp_path.glob("harvested_stages/*.png"))) == 7 + 2 + 2

@@ -14,10 +14,15 @@ EPSILON = float(np.finfo(float).eps)
 def eigenvalues_of(matrices: Array) -> Array:
     """Of a stack, sorted; NaN for a matrix that is not finite."""
     if np.isfinite(matrices).all():
-        if matrices.size and matrices.shape[:-2] in ((), (1,)):  # NumPy's checks cost more than the work
+        if matrices.size and matrices.shape[:-2] in (
+            (),
+            (1,),
+        ):  # NumPy's checks cost more than the work
             from scipy.linalg.lapack import dgeev
 
-            real, imaginary, _, _, failed = dgeev(matrices.reshape(matrices.shape[-2:]), compute_vl=False, compute_vr=False)
+            real, imaginary, _, _, failed = dgeev(
+                matrices.reshape(matrices.shape[-2:]), compute_vl=False, compute_vr=False
+            )
             if not failed:
                 return np.sort(real + 1j * imaginary).reshape(matrices.shape[:-1])
         return np.sort(np.linalg.eigvals(matrices).astype(complex), axis=-1)

@@ -129,15 +129,20 @@ def add_solver_options(parser: argparse.ArgumentParser) -> None:
     add("--csv", type=output_file, metavar="FILE", help="write the table here, with every digit")
 
 
-def solver_options(options: argparse.Namespace, model: Prepared) -> dict[str, Any]:
+def initial_state(options: argparse.Namespace, model: Prepared) -> dict[str, float] | None:
+    """None for the spec's own."""
     if not options.initial and model.system.initial is None:
         raise InputError(
             f"{options.spec} has no initial state; add `initial` to it, or give "
             "--initial STATE=VALUE for each state"
         )
+    return dict(options.initial) or None
+
+
+def solver_options(options: argparse.Namespace, model: Prepared) -> dict[str, Any]:
     names = ("method", "rtol", "atol", "order", "step", "max_step")
     given = {name: getattr(options, name) for name in names}
-    given["x0"] = dict(options.initial) or None
+    given["x0"] = initial_state(options, model)
     return {name: value for name, value in given.items() if value is not None}
 
 

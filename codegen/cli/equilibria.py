@@ -28,5 +28,5 @@ def run(options: argparse.Namespace) -> int:
         print_json({"equilibria": list(found), "parameters": parameters, **record})
     else:
         table = equilibrium_table(found, model.may_have_memory(options.order))
-        print_findings(table, found.verdict, found.notes)
+        print_findings(found.verdict, found.notes, table)
     return 0

@@ -14,7 +14,8 @@ def register(commands: arguments.Commands) -> None:
     add = parser.add_argument
     add("--out", type=arguments.output_file, required=True, metavar="FILE", help="the page")
     add("--vary", type=arguments.parameter_range, action="append", default=[],
-        metavar="NAME=LOW:HIGH", help="add a bifurcation diagram; may be repeated")  # fmt: skip
+        metavar="NAME=LOW:HIGH",
+        help="add a diagram with its cycles; the first two also give a plane")  # fmt: skip
     add("--until", type=arguments.number, metavar="T",
         help="how long to simulate (default: from the eigenvalues)")  # fmt: skip
     arguments.add_analysis_options(parser)

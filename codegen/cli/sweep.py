@@ -30,6 +30,8 @@ def register(commands: arguments.Commands) -> None:
         help="an axis of the grid; may be repeated")  # fmt: skip
     arguments.add_solver_options(parser)
     add("--transient", type=arguments.number, metavar="T", help="time to discard (default: half)")
+    add("--peaks", type=arguments.count, metavar="N",
+        help="keep each state's last N local maxima; --plot is then an orbit diagram")  # fmt: skip
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
 
 
@@ -41,7 +43,11 @@ def run(options: argparse.Namespace) -> int:
 
     model, p = arguments.load_model(options)
     points, n = math.prod(axis[-1] for axis in options.vary), len(model.system.state_names)
-    require_memory(points * 24 * n, f"a grid of {points:,} points", "use a coarser one")
+    require_memory(
+        points * 6 * (4 + (options.peaks or 0)) * n,
+        f"a grid of {points:,} points",
+        "use a coarser one",
+    )
     vary = {name: np.linspace(*spacing) for name, *spacing in options.vary}
     if len(vary) < len(options.vary):
         raise InputError("--vary names a parameter twice; give each once")
@@ -55,28 +61,43 @@ def run(options: argparse.Namespace) -> int:
             p=p,
             transient=options.transient,
             executor=executor,
+            peaks=options.peaks,
             **arguments.solver_options(options, model),
         )
     header = [*vary, *(f"{state}_{name}" for state in result.state_names for name in _STATISTICS)]
     columns = [*np.meshgrid(*vary.values(), indexing="ij")]
     columns += [getattr(result, s)[i] for i in range(len(result.state_names)) for s in _STATISTICS]
+    if result.peaks is not None and options.csv:
+        header += [f"{x}_peak{k + 1}" for x in result.state_names for k in range(options.peaks)]
+        columns += [each[..., k] for each in result.peaks for k in range(options.peaks)]
     rows = np.stack([column.ravel() for column in columns], axis=1).tolist()
     if options.csv:
         write_csv(options.csv, header, rows)
     else:
         print_table(header, rows)
     if options.plot:
-        from codegen.report import plot
-
-        maps = [
-            partial(plot.parameter_map, result, x)
-            for x in result.state_names[: plot.style.MOST_PANELS]
-        ]
-        save_panels(options.plot, maps if len(vary) == 2 else [partial(plot.sweep_range, result)])
+        _plot(options, model, p, result)
     failed = result.success.size - result.success.sum()
     note = f"; {failed:,} failed and are NaN: `codegen solve` on one says why" if failed else ""
     print(f"{result.success.size:,} runs by {result.method}{note}", file=sys.stderr)
     return int(not result.success.any())
+
+
+def _plot(options: argparse.Namespace, model: Any, p: Any, result: Any) -> None:
+    from codegen.report import exploring, plot
+
+    states = result.state_names[: plot.style.MOST_PANELS]
+    if len(result.vary) == 2:
+        save_panels(options.plot, [partial(plot.parameter_map, result, x) for x in states])
+    elif result.peaks is None:
+        save_panels(options.plot, [partial(plot.sweep_range, result)])
+    else:
+        x0 = arguments.initial_state(options, model)
+        exponents = exploring.exponents_along(
+            model, result, p, x0, options.order, options.transient
+        )
+        panels = [partial(plot.orbit_diagram, result, x, exponents) for x in states]
+        save_panels(options.plot, panels, plot.style.TALL)
 
 
 @contextmanager

@@ -26,15 +26,20 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         print("  ".join(c.ljust(w) if text else c.rjust(w) for c, w, text in columns).rstrip())
 
 
-def print_findings(table: Table, verdict: str, notes: Sequence[str]) -> None:
-    if table[1]:
-        print_table(*table)
-        print()
+def print_findings(verdict: str, notes: Sequence[str], *tables: Table) -> None:
+    for header, rows in tables:
+        if rows:
+            print_table(header, rows)
+            print()
     print("\nnote: ".join([verdict, *notes]))
 
 
 def print_json(record: dict[str, Any]) -> None:
     print(json.dumps(_plain(record), allow_nan=False))
+
+
+def public(result: Any) -> dict[str, Any]:
+    return {name: value for name, value in vars(result).items() if not name.startswith("_")}
 
 
 def _plain(value: Any) -> Any:

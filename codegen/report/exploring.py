@@ -1,4 +1,4 @@
-"""Sensible simulations for a figure when the user has chosen none: how long, and from where."""
+"""What a figure shows when the user has not chosen: which runs, how long, and from where."""
 
 from __future__ import annotations
 
@@ -10,10 +10,17 @@ from typing import Any
 import numpy as np
 
 from codegen.analysis.bifurcations import Diagram
+from codegen.analysis.cycles import finding
+from codegen.analysis.cycles.results import Cycles
 from codegen.analysis.equilibria import Equilibrium
 from codegen.errors import AccuracyWarning
+from codegen.problem import inputs
 from codegen.problem.prepared import Array, Prepared
+from codegen.solvers.lyapunov import lyapunov_exponents
 from codegen.solvers.sweeping import Sweep, sweep
+
+_ORBIT_VALUES = 400
+_ORBIT_TURNS = 1000  # of a cycle that has not doubled; the second half is drawn
 
 
 def horizon(found: Sequence[Equilibrium]) -> float:
@@ -64,3 +71,36 @@ def envelope(model: Prepared, diagram: Diagram, p: Array, x0: Any, order: Any) -
         return sweep(
             model.compiled, {diagram.parameter: values}, x0=x0, p=p, order=order, **options
         )
+
+
+def cycles_of(model: Prepared, diagram: Diagram, p: Array, **options: Any) -> Cycles | None:
+    """Those born at the diagram's Hopf points, if it has any and the model allows."""
+    row = model.system.parameter_names.index(diagram.parameter)
+    has_hopf = any(point.omega for point in diagram.points)
+    if not has_hopf or finding.obstacle(model, p, row, diagram.range, options.get("order")):
+        return None
+    found = finding.cycles(model.compiled, diagram.parameter, diagram.range, p, **options)
+    return found if found.families else None
+
+
+def orbits(model: Prepared, found: Cycles, p: Array, x0: Any, order: Any) -> Sweep | None:
+    """The peaks along the range, if a cycle doubles or sheds a torus, beyond which may be chaos."""
+    kinds = {point.kind for point in found.points}
+    has_start = x0 is not None or model.system.initial is not None
+    if kinds.isdisjoint({"period-doubling", "torus"}) or not found.families or not has_start:
+        return None
+    period = min(float(np.median(family.periods)) for family in found.families)
+    vary = {found.parameter: np.linspace(*found.range, _ORBIT_VALUES)}
+    return sweep(model.compiled, vary, _ORBIT_TURNS * period, x0, p, order=order, peaks=100)
+
+
+def exponents_along(
+    model: Prepared, swept: Sweep, p: Array, x0: Any, order: Any, transient: float | None = None
+) -> Array | None:
+    """The Lyapunov exponents of a sweep's runs; None with memory."""
+    ((name, values),) = swept.vary.items()
+    rows = inputs.rows({name: values}, "p", model.system.parameter_names, "parameter", p)
+    if any((inputs.order_rows(model, each, rows) != 1).any() for each in (order, None)):
+        return None
+    transient = swept.t_end / 2 if transient is None else transient
+    return lyapunov_exponents(model.compiled, swept.t_end, x0, rows, transient=transient, rtol=1e-7)

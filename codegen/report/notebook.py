@@ -11,8 +11,11 @@ from typing import Any
 import numpy as np
 
 from codegen.analysis.bifurcations import Diagram
+from codegen.analysis.curves.results import Plane
+from codegen.analysis.cycles.results import Cycles
 from codegen.analysis.equilibria import Equilibria
-from codegen.report.tables import Table, bifurcation_table, cell, equilibrium_table
+from codegen.report import tables
+from codegen.report.tables import Table, cell
 from codegen.solvers.solving import Solution
 from codegen.solvers.sweeping import Sweep
 
@@ -52,15 +55,31 @@ def _number(value: float) -> str:
     return rf"{digits} \cdot 10^{{{int(power)}}}" if power else digits
 
 
-def table(result: Equilibria | Diagram | Solution | Sweep) -> str:
+def table(result: Equilibria | Diagram | Cycles | Plane | Solution | Sweep) -> str:
     if isinstance(result, Equilibria):
-        return _html(equilibrium_table(result, result._has_memory), result.verdict, result.notes)
+        return _html(
+            result.verdict, result.notes, tables.equilibrium_table(result, result._has_memory)
+        )
     if isinstance(result, Diagram):
-        return _html(bifurcation_table(result), result.verdict, result.notes)
+        return _html(result.verdict, result.notes, tables.bifurcation_table(result))
+    if isinstance(result, Cycles):
+        return _html(
+            result.verdict,
+            result.notes,
+            tables.family_table(result),
+            tables.cycle_point_table(result),
+        )
+    if isinstance(result, Plane):
+        return _html(
+            result.verdict,
+            result.notes,
+            tables.curve_table(result),
+            tables.curve_point_table(result),
+        )
     names = result.state_names[:_MOST_STATES]
     more = len(result.state_names) - len(names)
     content = _run(result, names) if isinstance(result, Solution) else _grid(result, names)
-    return _html(content, repr(result)[1:-1], [f"{more:,} more states are not shown"] * bool(more))
+    return _html(repr(result)[1:-1], [f"{more:,} more states are not shown"] * bool(more), content)
 
 
 def _run(run: Solution, names: Sequence[str]) -> Table:
@@ -96,15 +115,17 @@ def _ends(count: int, row: Callable[[int], list[Any]]) -> list[list[Any]]:
     return [*first, ["..."] * len(first[0]), *last]
 
 
-def _html(content: Table, verdict: str, notes: Sequence[str]) -> str:
+def _html(verdict: str, notes: Sequence[str], *contents: Table) -> str:
     def line(tag: str, values: Sequence[Any]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell(v))}</{tag}>" for v in values) + "</tr>"
 
-    header, rows = content
-    body = "".join(line("td", row) for row in rows)
+    def grid(header: list[str], rows: list[list[Any]]) -> str:
+        body = "".join(line("td", row) for row in rows)
+        return f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
+
+    grids = "".join(grid(header, rows) for header, rows in contents if rows)
     remarks = "".join(
         f"<p>{escape(text)}</p>" for text in (verdict, *(f"note: {n}" for n in notes))
     )
-    grid = f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>" * bool(rows)
     # The classes keep MathJax from reading a dollar sign in a name.
-    return f'<div class="tex2jax_ignore mathjax_ignore">{grid}{remarks}</div>'
+    return f'<div class="tex2jax_ignore mathjax_ignore">{grids}{remarks}</div>'

@@ -15,17 +15,21 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from codegen.analysis.bifurcations import bifurcations
+from codegen.analysis.curves.finding import bifurcation_curves
+from codegen.analysis.cycles.finding import cycles
+from codegen.analysis.cycles.forcing import is_forced
+from codegen.analysis.cycles.results import Cycles
 from codegen.analysis.equilibria import Equilibria, equilibria
 from codegen.analysis.steady.problem import state_text
 from codegen.errors import CodegenError
 from codegen.problem import inputs
 from codegen.problem.prepared import Array, Prepared, prepare
 from codegen.problem.progress import Progress
-from codegen.report import blocks, exploring, plot
+from codegen.report import blocks, exploring, plot, tables
 from codegen.report.derive import derive
 from codegen.report.manuscript import written
 from codegen.report.plot import style
-from codegen.report.tables import bifurcation_table, cell, equilibrium_table
+from codegen.report.tables import cell
 from codegen.solvers.solving import solve
 from codegen.spec.model import Model
 
@@ -54,8 +58,10 @@ def write_page(request: Request) -> tuple[str, list[str]]:
             f"Bifurcations in {name}": partial(parts.diagram, name, span)
             for name, span in request.ranges
         },
-        "Derivations": parts.derivations,
     }
+    if len(pair := dict(request.ranges[:2])) == 2:
+        makers[f"Bifurcations in {' and '.join(pair)}"] = partial(parts.plane, pair)
+    makers["Derivations"] = parts.derivations
     sections, failures = {}, []
     with Progress("writing the report") as progress:
         for done, (title, make) in enumerate(makers.items()):
@@ -86,8 +92,13 @@ def write_page(request: Request) -> tuple[str, list[str]]:
     return template.render(model=request.model, sections=sections), failures
 
 
-def _figure(caption: str, draw: Callable[..., Any], dimensions: int = 2) -> Item:
-    figure = style.new_figure()
+def _figure(
+    caption: str,
+    draw: Callable[..., Any],
+    dimensions: int = 2,
+    size: tuple[float, float] = style.SIZE,
+) -> Item:
+    figure = style.new_figure(size)
     draw(ax=figure.add_subplot(projection="3d" if dimensions == 3 else None))
     return "figure", (caption, base64.b64encode(style.rendered(figure, "png", 150)).decode())
 
@@ -119,7 +130,7 @@ class _Parts:
         found = self._found
         orders = inputs.order_rows(self._model, self._request.order, self._request.p)
         yield "text", f"{found.verdict}."
-        yield "table", equilibrium_table(found, bool((orders != 1).any()))
+        yield "table", tables.equilibrium_table(found, bool((orders != 1).any()))
         yield from (("note", note) for note in found.notes)
         if found and (orders == orders[0]).all():
             shown = max(found, key=lambda e: (np.count_nonzero(e.state), e.stable))
@@ -146,12 +157,26 @@ class _Parts:
             yield _figure(caption, partial(plot.phase_portrait, runs, found), min(len(start), 3))
 
     def diagram(self, name: str, span: tuple[float, float]) -> Iterator[Item]:
-        request = self._request
-        diagram = bifurcations(self._model.compiled, name, span, request.p, **self._options)
+        request, model = self._request, self._model
+        if is_forced(model):
+            forced = cycles(model.compiled, name, span, request.p, **self._options)
+            for state in plot.diagrams.steady_states(forced)[: style.MOST_PANELS]:
+                draw = partial(plot.bifurcation_diagram, forced, state)
+                yield _figure(
+                    f"The least and greatest {state} on each cycle as {name} varies.", draw
+                )
+            yield from self._cycles(forced)
+            return
+        diagram = bifurcations(model.compiled, name, span, request.p, **self._options)
         yield "text", f"{diagram.verdict}."
-        yield "table", bifurcation_table(diagram)
+        yield "table", tables.bifurcation_table(diagram)
         yield from (("note", note) for note in diagram.notes)
-        envelope = exploring.envelope(self._model, diagram, request.p, request.x0, request.order)
+        found = exploring.cycles_of(model, diagram, request.p, **self._options)
+        envelope = (
+            None
+            if found
+            else exploring.envelope(model, diagram, request.p, request.x0, request.order)
+        )
         steady = plot.diagrams.steady_states(diagram)
         present = [
             state
@@ -159,10 +184,49 @@ class _Parts:
             if state in steady and any(branch.states[i].any() for branch in diagram.branches)
         ]
         # A state that is extinct throughout gives a flat line, unless it oscillates about 0.
-        shown = present if present and envelope is None else steady
+        shown = present if present and envelope is None and found is None else steady
+        also = ", and its extremes on each cycle," if found else ""
         for state in shown[: style.MOST_PANELS]:
-            draw = partial(plot.bifurcation_diagram, diagram, state, envelope)
-            yield _figure(f"The equilibria's {state} as {name} varies.", draw)
+            draw = partial(plot.bifurcation_diagram, diagram, state, envelope, cycles=found)
+            yield _figure(f"The equilibria's {state}{also} as {name} varies.", draw)
+        if found:
+            yield from self._cycles(found, diagram.notes)
+
+    def _cycles(self, found: Cycles, said: tuple[str, ...] = ()) -> Iterator[Item]:
+        request = self._request
+        yield "heading", f"Cycles in {found.parameter}"
+        yield "text", f"{found.verdict}."
+        yield "table", tables.family_table(found)
+        yield "table", tables.cycle_point_table(found)
+        yield from (("note", note) for note in found.notes if note not in said)
+        if found.families:
+            yield _figure("The period of each family.", partial(plot.periods, found))
+        if swept := exploring.orbits(self._model, found, request.p, request.x0, request.order):
+            exponents = exploring.exponents_along(
+                self._model, swept, request.p, request.x0, request.order
+            )
+            state = plot.diagrams.steady_states(found)[0]
+            caption = (
+                f"The peaks of {state} from the initial state. A positive exponent means chaos."
+            )
+            yield _figure(
+                caption, partial(plot.orbit_diagram, swept, state, exponents), size=style.TALL
+            )
+
+    def plane(self, ranges: dict[str, tuple[float, float]]) -> Iterator[Item]:
+        if is_forced(self._model):
+            yield (
+                "text",
+                "A forced model has no equilibria, and so no curves of their bifurcations.",
+            )
+            return
+        plane = bifurcation_curves(self._model.compiled, ranges, self._request.p, **self._options)
+        yield "text", f"{plane.verdict}."
+        yield "table", tables.curve_table(plane)
+        yield "table", tables.curve_point_table(plane)
+        yield from (("note", note) for note in plane.notes)
+        caption = "The curves, and the equilibria that are stable between them."
+        yield _figure(caption, partial(plot.plane_diagram, plane), size=style.TALL)
 
     def derivations(self) -> Iterator[Item]:
         formulas = derive(self._request.model, self._request.p)

@@ -1,4 +1,4 @@
-"""The rows that describe equilibria and bifurcations, for a terminal or a page."""
+"""The rows that describe equilibria, cycles and bifurcations, for a terminal or a page."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:  # `codegen build` imports this file, and must not wait for NumPy
     from codegen.analysis.bifurcations import Diagram
     from codegen.analysis.branches.normal_forms import Bifurcation
+    from codegen.analysis.curves.results import Plane
+    from codegen.analysis.cycles.results import Cycle, CycleFamily, Cycles
     from codegen.analysis.equilibria import Equilibria
     from codegen.problem.prepared import Array
 
@@ -60,3 +62,63 @@ def _evidence(point: Bifurcation) -> str:
         "transcritical": ("w.f_mu", "crossing", "w.D2f(v,v)"),
     }.get(point.kind, ("w.f_mu", "crossing", "w.D2f(v,v)", "cubic"))
     return ", ".join(f"{name} = {point.sotomayor[name]:.4g}" for name in shown)
+
+
+def family_table(found: Cycles) -> Table:
+    def stability(flags: list[bool]) -> str:
+        return "throughout" if all(flags) else "in part" if any(flags) else "nowhere"
+
+    header = [
+        "family",
+        "born",
+        found.parameter,
+        "ends",
+        found.parameter,
+        "stable",
+        "periods from",
+        "to",
+    ]
+    return header, [
+        [k, f.born.kind, f.born.value, f.ends.kind, f.ends.value, stability(f.stable.tolist()),
+         f.periods.min(), _longest_period(f)]
+        for k, f in enumerate(found.families)
+    ]  # fmt: skip
+
+
+def _longest_period(family: CycleFamily) -> float:
+    is_endless = "infinite-period" in (family.born.kind, family.ends.kind)
+    return float("inf" if is_endless else family.periods.max())
+
+
+def cycle_point_table(found: Cycles) -> Table:
+    header = [found.parameter, "kind", "period", "family", *found.state_names]
+    return header, [[p.value, p.kind, p.period, p.family, *p.state.tolist()] for p in found.points]
+
+
+def cycle_table(found: Cycles, cycles: list[Cycle]) -> Table:
+    header = [found.parameter, "family", "period", "stable", *found.state_names, "multipliers"]
+    return header, [
+        [c.value, c.family, c.period, "yes" if c.stable else "no",
+         *(f"{low:.6g} to {high:.6g}" for low, high in zip(c.minimum, c.maximum, strict=True)),
+         _eigenvalues(c.multipliers[::-1])]
+        for c in cycles
+    ]  # fmt: skip
+
+
+def curve_table(plane: Plane) -> Table:
+    (first, second), rows = plane.ranges, []
+    for curve in plane.curves:
+        pairs = zip(plane.state_names, curve.states, strict=True)
+        absent = ", ".join(name for name, row in pairs if not row.any())
+        start, end = curve.values[:, [0, -1]].T.tolist()
+        rows.append([curve.kind, absent, *start, curve.ends[0], *end, curve.ends[1]])
+    return ["curve", "absent", f"from {first}", second, "at", f"to {first}", second, "at"], rows
+
+
+def curve_point_table(plane: Plane) -> Table:
+    rows = []
+    for point in plane.points:
+        terms = [*(("omega", omega) for omega in point.omega), *point.coefficients.items()]
+        evidence = ", ".join(f"{name} = {value:.5g}" for name, value in terms)
+        rows.append([*point.values, point.kind, *point.state.tolist(), evidence])
+    return [*plane.ranges, "kind", *plane.state_names, "evidence"], rows

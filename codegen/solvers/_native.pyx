@@ -43,7 +43,7 @@ cdef extern from "driver/threads.h":
         int method, purpose, in_lanes, watch_events, adapts, lifts
         int64_t most_steps
         const char *declared
-        Py_ssize_t members, outputs, event_count
+        Py_ssize_t members, outputs, event_count, peaks
         cg_per_member x0, p, orders, dx0, basis_of
         const double *bases
         const double *times
@@ -181,7 +181,8 @@ def run(request, progress):
     y, summary, events = cnp.PyArray_EMPTY(3, shape, cnp.NPY_DOUBLE, 0), None, None
     job.y = <double *>cnp.PyArray_DATA(y)
     if job.purpose != CG_TRAJECTORY or job.method >= CG_COLLOCATION:
-        shape = [CG_SUMMARY_ROWS, n, job.members]
+        job.peaks = request.peaks
+        shape = [CG_SUMMARY_ROWS + job.peaks, n, job.members]
         summary = cnp.PyArray_ZEROS(3, shape, cnp.NPY_DOUBLE, 0)
         job.summary = <double *>cnp.PyArray_DATA(summary)
     outcomes = empty(job.members, OUTCOME)

@@ -21,9 +21,10 @@ from codegen.problem.prepared import Array, Prepared, prepare
 from codegen.solvers import jobs
 from codegen.solvers.caputo import run_judged
 from codegen.solvers.jobs import Job, Options, Report
-from codegen.solvers.runs import MEAN
+from codegen.solvers.runs import MEAN, PEAKS
 
 _LOCAL_CHUNK = 16384  # members at a time, which bounds the memory beyond the result
+_PEAKS_LIKE_A_MEMBER = 50
 _REMOTE_CHUNKS = 128
 _LEAST_REMOTE_CHUNK = 16  # fills the lanes
 
@@ -48,6 +49,7 @@ class Plan:
     has_memory: bool = False
     token: str = field(default_factory=secrets.token_hex)
     release: str = ""  # of the sender; a plan from before this field has none
+    peaks: int = 0
     model: Prepared | None = None
     stopped: threading.Event = field(default_factory=threading.Event)
 
@@ -66,6 +68,10 @@ class Plan:
     def grid(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes.values()))
 
+    @property
+    def most_members(self) -> int:
+        return max(_LOCAL_CHUNK // (1 + self.peaks // _PEAKS_LIKE_A_MEMBER), _LEAST_REMOTE_CHUNK)
+
     def job(self, members: Array) -> Job:
         if self.model is None and self.release != this_release():
             raise CodegenError(
@@ -79,7 +85,7 @@ class Plan:
             p[row] = values[place]
         times = np.array([0, self.end])
         job, _ = jobs.plan(model, jobs.SUMMARY, times, self.x0, p, self.options, self.has_memory)
-        job.transient = self.transient
+        job.transient, job.peaks = self.transient, self.peaks
         return job
 
     def check_stopped(self, done: float) -> None:
@@ -90,7 +96,7 @@ class Plan:
 @dataclass
 class Chunk:
     members: range
-    statistics: Array  # (4, n, members)
+    statistics: Array  # (4 + peaks, n, members)
     success: Array
     methods: int
     error: Array | None
@@ -101,7 +107,9 @@ class Chunk:
 def _run_chunk(plan: Plan, members: range, report: Report | None = None) -> Chunk:
     job = plan.job(np.arange(members.start, members.stop))
     runs, inaccurate = run_judged(job, report or plan.check_stopped)
-    statistics = np.concatenate([runs.summary[: MEAN + 1], runs.y[None, ..., -1]])
+    statistics = np.concatenate(
+        [runs.summary[: MEAN + 1], runs.y[None, ..., -1], runs.summary[PEAKS]]
+    )
     strayed = runs.outcomes["strayed"].copy()
     return Chunk(members, statistics, runs.success, runs.methods, runs.error, inaccurate, strayed)
 
@@ -112,7 +120,7 @@ def _ranges(count: int, size: int) -> list[range]:
 
 def run_here(plan: Plan, progress: Report) -> Iterator[Chunk]:
     count = math.prod(plan.grid)
-    for members in _ranges(count, _LOCAL_CHUNK):
+    for members in _ranges(count, plan.most_members):
 
         def report(done: float, members: range = members) -> None:
             progress((members.start + done * len(members)) / count)
@@ -128,7 +136,7 @@ def run_spread(plan: Plan, executor: Executor, progress: Report) -> Iterator[Chu
         )
     plan.release, count = this_release(), math.prod(plan.grid)
     least = 1 if plan.has_memory else _LEAST_REMOTE_CHUNK
-    chunks = _ranges(count, min(max(-(-count // _REMOTE_CHUNKS), least), _LOCAL_CHUNK))
+    chunks = _ranges(count, min(max(-(-count // _REMOTE_CHUNKS), least), plan.most_members))
     pending: set[Future[Chunk]] = set()
     try:
         pending.update(executor.submit(_run_chunk, plan, members) for members in chunks)

@@ -59,6 +59,7 @@ class Job:
     basis_of: Array | None = None
     adapts: bool = False  # each member finds its own absolute tolerances
     most_steps: int = 0  # 0 for no limit
+    peaks: int = 0  # of each state, that a summary keeps
 
     @property
     def may_be_implicit(self) -> bool:

@@ -10,6 +10,7 @@ from codegen.problem.prepared import Array
 from codegen.solvers.extension import native
 
 MINIMUM, MAXIMUM, MEAN, VARIATION, ROUGHNESS, TOLERANCE = native.SUMMARY_ROWS
+PEAKS = slice(len(native.SUMMARY_ROWS), None)
 DOUBTFUL = 0.02  # a relative error that is worth a warning, whatever step or tolerance was given
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from codegen.solvers.caputo import warn_if_inaccurate
 from codegen.solvers.chunks import Plan, run_here, run_spread
 from codegen.solvers.failures import warn_if_strayed
 from codegen.solvers.jobs import DEFAULT_ATOL, DEFAULT_RTOL, Options
+
+_MOST_PEAKS = 100_000
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -35,6 +38,12 @@ class Sweep(ShownAsTable):
     t_end: float
     method: str
     error: Array | None  # with memory: each run's estimated error; NaN if none was made
+    peaks: Array | None = None  # (n, *grid, count): the last local maxima in their order, then NaN
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        """A stored result may be from before there were peaks."""
+        for name, value in ({"peaks": None} | state[1]).items():
+            setattr(self, name, value)
 
     def __repr__(self) -> str:
         grid = " x ".join(f"{len(values)} of {name}" for name, values in self.vary.items())
@@ -58,6 +67,7 @@ def sweep(
     dx0: Any = None,
     threads: int | None = None,
     max_step: float | None = None,
+    peaks: int | None = None,
 ) -> Sweep:
     """Run from t = 0 to `t_end` at each point of a parameter grid, and keep only statistics.
 
@@ -65,6 +75,7 @@ def sweep(
         vary: values by parameter name. Their outer product is the grid.
         transient: the time before which nothing counts; half of `t_end` by default.
         executor: any `concurrent.futures` executor. Each task then uses one thread by default.
+        peaks: keep so many of each state's last local maxima, for an orbit diagram.
 
     The other arguments are those of `solve`.
     """
@@ -78,16 +89,21 @@ def sweep(
         inputs.unbatched(inputs.state_rows(prepared, x0), "x0"),
         inputs.unbatched(inputs.parameter_rows(prepared, p), "p"),
         Options(method, rtol, atol, order, step, dx0, threads, max_step),
+        peaks=_peak_count(peaks),
         model=prepared,
     )
     n, grid, count = len(plan.x0), plan.grid, math.prod(plan.grid)
-    inputs.require_memory(count * (4 * n + 2), f"a grid of {count:,} points", "use a coarser one")
+    inputs.require_memory(
+        count * ((4 + plan.peaks) * n + 2),
+        f"a grid of {count:,} points",
+        "use a coarser one" + ", or fewer peaks" * bool(plan.peaks),
+    )
     # Every value of every axis is checked here, before any work is sent out.
     diagonal = tuple(np.minimum(np.arange(max(grid)), length - 1) for length in grid)
     trial = plan.job(np.ravel_multi_index(diagonal, grid))
     plan.has_memory = trial.orders is not None
 
-    statistics, success = np.empty((4, n, count)), np.empty(count, bool)
+    statistics, success = np.empty((4 + plan.peaks, n, count)), np.empty(count, bool)
     error = np.empty(count) if plan.has_memory else None
     inaccurate, strayed, methods = np.empty(count, bool), np.empty(count, np.int32), 0
     with Progress("sweeping") as progress:
@@ -100,7 +116,7 @@ def sweep(
                 error[part] = chunk.error
     warn_if_inaccurate(error, inaccurate, jobs.method_names(methods, method))
     warn_if_strayed(prepared, strayed)
-    minimum, maximum, mean, final = statistics.reshape(4, n, *grid)
+    minimum, maximum, mean, final = statistics[:4].reshape(4, n, *grid)
     return Sweep(
         {prepared.system.parameter_names[row]: values for row, values in plan.axes.items()},
         prepared.compiled.state_names,
@@ -112,7 +128,20 @@ def sweep(
         plan.end,
         jobs.method_names(methods, method),
         None if error is None else error.reshape(grid),
+        np.moveaxis(statistics[4:], 0, -1).reshape(n, *grid, -1) if plan.peaks else None,
     )
+
+
+def _peak_count(peaks: Any) -> int:
+    if peaks is None:
+        return 0
+    if (
+        isinstance(peaks, bool)
+        or not isinstance(peaks, Integral)
+        or not 0 < int(peaks) <= _MOST_PEAKS
+    ):
+        raise InputError(f"peaks must be a whole number from 1 to {_MOST_PEAKS:,}, found {peaks!r}")
+    return int(peaks)
 
 
 def _axes(model: Prepared, vary: Any, order: Any) -> dict[int, Array]:

@@ -160,7 +160,11 @@ def _bordered(d: Derivatives, v: Array, w: Array) -> tuple[Array, Array, Array]:
         raise np.linalg.LinAlgError
     v, w = inverse[:size, size], inverse[size, :size]
     overlap = w @ v
-    return v, w / overlap if abs(overlap) > _ROUNDING * (abs(w) @ abs(v)) else w, inverse[:size, :size]
+    return (
+        v,
+        w / overlap if abs(overlap) > _ROUNDING * (abs(w) @ abs(v)) else w,
+        inverse[:size, :size],
+    )
 
 
 def _reduce(d: Derivatives, v: Array, w: Array) -> _Reduction:
@@ -182,7 +186,9 @@ def at_zero_eigenvalue(family: Family, z: Array, scale: Array) -> tuple[Bifurcat
     degenerate = Bifurcation("degenerate", value, z[:-1], eigenvalues)
     # A quantity counts as 0 if it could vanish within this distance, whatever its units.
     shifts = _NEARBY * scale * np.cos(np.outer([1, 2], np.arange(1, len(z) + 1)))
-    others = [Derivatives(family, z + shift, scale) for shift in np.where(z == 0, abs(shifts), shifts)]
+    others = [
+        Derivatives(family, z + shift, scale) for shift in np.where(z == 0, abs(shifts), shifts)
+    ]
     spectra = [stability.eigenvalues_of(there.jacobian) for there in others]
     smallest = np.sort(np.abs([eigenvalues, *spectra]))[:, 1:2]
     if smallest.size and smallest[0] <= np.fmax.reduce(abs(smallest[1:] - smallest[0])):

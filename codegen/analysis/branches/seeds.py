@@ -76,21 +76,27 @@ def find_seeds(family: Family) -> Seeds:
     seeds, (low, high) = Seeds(), family.span
     # Golden-ratio shares fill the range evenly at any count, and avoid round values.
     inner = (0.0137 + np.arange(1, _SLICES - 1) * 0.618033988749895) % 1
-    values = [low + share * (high - low) for share in (_NEAR_AN_END, 1 - _NEAR_AN_END, *inner.tolist())]
+    values = [
+        low + share * (high - low) for share in (_NEAR_AN_END, 1 - _NEAR_AN_END, *inner.tolist())
+    ]
     add_slices(family, seeds, values[:_FIRST_SLICES])
     if len(family.problem.box) <= _MOST_STATES_FOR_FOLDS:
         seeds.folds, has_all_folds = _folds(family)
-        seeds.is_covered = has_all_folds and seeds.are_complete and not _may_cross_a_side(family, values[:2])
+        seeds.is_covered = (
+            has_all_folds and seeds.are_complete and not _may_cross_a_side(family, values[:2])
+        )
     if not seeds.is_covered:
         add_slices(family, seeds, values[_FIRST_SLICES:])
     seeds.unit = family.unit_near_zero(seeds.states)
-    for values in by_ratios(family.span, seeds.unit, *((1, 2) if seeds.is_covered else (8, _SLICES))):
+    for values in by_ratios(
+        family.span, seeds.unit, *((1, 2) if seeds.is_covered else (8, _SLICES))
+    ):
         add_slices(family, seeds, values, _FEWEST_SLICES)
     return seeds
 
 
 def by_ratios(span: Span, unit: float, fewest: int, most: int) -> list[list[float]]:
-    """Values on each side of 0 that reaches over many decades, where even ones all lie in the last."""
+    """Values for each side of 0 that spans many decades, where even ones all lie in the last."""
     (low, high), sides = span, []
     nearest = min(abs(low), abs(high)) if low * high > 0 else _BELOW_THE_UNIT * unit
     for end in span:
@@ -133,15 +139,20 @@ def _may_cross_a_side(family: Family, span: list[float]) -> bool:
 
 def _folds(family: Family) -> tuple[list[Array], bool]:
     """Roots of f = 0 and det J = 0 in the states and the parameter, and whether they are all. They
-    lead to a closed branch however small. The search gets little time, since slices find the rest."""
+    lead to a closed branch however small. It gets little time, since slices find the rest."""
     problem = family.problem
     program = _fold_program(problem.model, family.row, *totals_key(problem))
     box, found, are_all = family.limits, [], True
     faces, left = program.faces(box), _FOLD_EFFORT
-    units, given = np.append(problem.sizes, max(map(abs, family.span))), with_totals(problem, family.p)
+    units, given = (
+        np.append(problem.sizes, max(map(abs, family.span))),
+        with_totals(problem, family.p),
+    )
     for k, face in enumerate(faces):
         machine = program.machine(np.append(given, face.free[:-1]))
-        result = program.search(machine, box, face, left // (len(faces) - k), units, None, _MOST_FOLDS)
+        result = program.search(
+            machine, box, face, left // (len(faces) - k), units, None, _MOST_FOLDS
+        )
         left -= result.work
         are_all &= result.finished
         found += [*result.proved.mean(axis=2)] if len(result.proved) else []

@@ -57,7 +57,9 @@ class Tracer:
             passed = ("hopf", "saddle-node") if seeds.is_covered else ()
             gaps = [
                 0.53 * a + 0.47 * b
-                for a, b in pairwise(sorted(point.value for point in self.points if point.kind not in passed))
+                for a, b in pairwise(
+                    sorted(point.value for point in self.points if point.kind not in passed)
+                )
                 if b - a > _APART * self.tracks.scale(np.append(self.tracks.typical, a))[-1]
                 and not any(a < v < b for v in seeds.slices)
             ]
@@ -90,14 +92,18 @@ class Tracer:
         """Follow the branch through or near `z`, unless it has been followed."""
         if (path := self.tracks.trace(z)) is None:
             if self.tracks.is_full:
-                self._warn(f"only the first {MOST_BRANCHES} branches were followed; narrow the bounds")
+                self._warn(
+                    f"only the first {MOST_BRANCHES} branches were followed; narrow the bounds"
+                )
             return None
         is_stuck = np.ptp(path.z[:, -1]) <= _APART * self.tracks.scale(z)[-1] and not path.is_closed
         ends = [z] if is_stuck else path.z[path.marks == native.DEAD_END]
         singular = [end for end in path.z[[0, -1]] if self._note_if_undefined(end)]
         ends = [end for end in ends if not any((end == known).all() for known in singular)]
         self._troubles += [("a branch could not be followed beyond", end) for end in ends]
-        self._troubles += [("stability changes abruptly near", z) for z in path.curve.whole(path.lost)]
+        self._troubles += [
+            ("stability changes abruptly near", z) for z in path.curve.whole(path.lost)
+        ]
         for index, is_pair in special_points(path).items():
             self._add_point(path.z[index], is_pair)
         return path

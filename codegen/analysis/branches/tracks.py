@@ -29,7 +29,13 @@ class Tracks:
         self.paths: list[Path] = []
         self.is_full = False
 
-    def measure_by(self, typical: Array, farthest: Array, unit: float, faces: Callable[[Zeros], Face] | None = None) -> None:
+    def measure_by(
+        self,
+        typical: Array,
+        farthest: Array,
+        unit: float,
+        faces: Callable[[Zeros], Face] | None = None,
+    ) -> None:
         """`unit` is the parameter's near 0. An asymptote may end once a state is beyond its
         `farthest`."""
         low, high = self.family.span

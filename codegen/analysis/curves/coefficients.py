@@ -77,7 +77,9 @@ def at_bautin(d: Derivatives, omega: float) -> dict[str, float]:
     h12 = h21.conj()
 
     # Each is D3f on three directions, differentiated along q, along its conjugate, and along both.
-    qqr, qqh02, qrh11, qrh20 = (_higher(d, q, *rest) for rest in ((q, q, r), (q, q, h02), (q, r, h11), (q, r, h20)))
+    qqr, qqh02, qrh11, qrh20 = (
+        _higher(d, q, *rest) for rest in ((q, q, r), (q, q, h02), (q, r, h11), (q, r, h20))
+    )
     h31 = solved(
         2,
         qqr[0] + 3 * form(q, q, h11) + 3 * form(q, r, h20) + 3 * form(h20, h11)

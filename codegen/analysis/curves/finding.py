@@ -72,7 +72,9 @@ def _read_ranges(model: Prepared, ranges: Any) -> dict[int, Span]:
             "one parameter use bifurcations"
         )
     spans = {
-        index_of(key, model.system.parameter_names, "parameter"): read_span(span, f"the range of {key}")
+        index_of(key, model.system.parameter_names, "parameter"): read_span(
+            span, f"the range of {key}"
+        )
         for key, span in ranges.items()
     }
     if len(spans) < 2:
@@ -92,10 +94,18 @@ def _traced(lattice: Lattice) -> Tracer:
 def _doubts(lattice: Lattice, tracer: Tracer, names: list[str], listed: list[Array]) -> list[str]:
     sheet = lattice.sheet
     troubles = [("no curve could be started from the bifurcation at", z) for z in tracer.unstarted]
-    troubles += [("a branch of equilibria could not be followed beyond", z) for z in lattice.dead_ends]
+    troubles += [
+        ("a branch of equilibria could not be followed beyond", z) for z in lattice.dead_ends
+    ]
     for path in tracer.paths:
-        troubles += [("a curve could not be followed beyond", z) for z in path.z[path.marks == native.DEAD_END]]
-        troubles += [("a point could not be located near", z) for z in _lost(sheet.region.orders.are_equal, path)]
+        troubles += [
+            ("a curve could not be followed beyond", z)
+            for z in path.z[path.marks == native.DEAD_END]
+        ]
+        troubles += [
+            ("a point could not be located near", z)
+            for z in _lost(sheet.region.orders.are_equal, path)
+        ]
     texts = [
         f"{what} {names[0]} = {z[-2]:.6g}, {names[1]} = {z[-1]:.6g}, state "
         f"{state_text(sheet.region.problem.reported(z[:-2]))}, where the equations are singular, "

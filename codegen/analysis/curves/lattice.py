@@ -65,16 +65,23 @@ class Lattice:
         middle = region.p.copy()
         middle[rows] = [levels[len(levels) // 2] for levels in even]
         units = [Family(region, middle, row).unit_near_zero(known) for row in rows]
-        wide = [sum(by_ratios(span, unit, 1, _MOST_BY_RATIOS), []) for span, unit in zip(spans, units, strict=True)]
+        wide = [
+            [value for side in by_ratios(span, unit, 1, _MOST_BY_RATIOS) for value in side]
+            for span, unit in zip(spans, units, strict=True)
+        ]
         self._levels = [np.unique([*a, *b]) for a, b in zip(even, wide, strict=True)]
         found += self._searched(self._levels) if any(wide) else []
         starts = np.concatenate(found)
         states = starts[:, :-2]
         typical = typical_sizes(states, region.problem.sizes)
         scales = [(unit, high - low) for unit, (low, high) in zip(units, spans, strict=True)]
-        self.sheet = Sheet(region, typical, abs(states).max(axis=0, initial=0), units_of(typical, *scales))
+        self.sheet = Sheet(
+            region, typical, abs(states).max(axis=0, initial=0), units_of(typical, *scales)
+        )
         self._pace = pace.begin(region.problem.model, "rhs", "jacobian", "parameter_jacobian")
-        self._lines = [[self._line(axis, k) for k in range(len(self._levels[1 - axis]))] for axis in (0, 1)]
+        self._lines = [
+            [self._line(axis, k) for k in range(len(self._levels[1 - axis]))] for axis in (0, 1)
+        ]
         self.dead_ends: list[Array] = []
         # In falling precedence: states, lines that may lack a branch, and where branches may leave.
         self._waiting = [
@@ -91,12 +98,15 @@ class Lattice:
         stride = next(k for k in (3, 5, 7, 11) if (last_b + 1) % k)
         nodes = [(0, 0), (last_a, last_b), (0, last_b), (last_a, 0)]
         nodes += [(k % (last_a + 1), k * stride % (last_b + 1)) for k in range(1, count)]
-        names, found = [region.problem.model.system.parameter_names[row] for row in region.spans], []
+        names = [region.problem.model.system.parameter_names[row] for row in region.spans]
+        found: list[Array] = []
         for i, j in dict.fromkeys(nodes):
             if len(found) < _FEWEST_SEARCHES or not self.seeds.is_spent:
                 p, values = region.p.copy(), [levels[0][i], levels[1][j]]
                 p[list(region.spans)] = values
-                where = ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, values, strict=True))
+                where = ", ".join(
+                    f"{name} = {value:.6g}" for name, value in zip(names, values, strict=True)
+                )
                 states = self.seeds.search(region.problem, p, where)
                 found.append(np.hstack([states, np.tile(values, (len(states), 1))]))
         return found
@@ -149,7 +159,9 @@ class Lattice:
                 self._forks.append((line, z, is_crossing))
             for k, (known, of_a_pair) in enumerate(line.expected):
                 if of_a_pair == is_pair and abs((known - z) / scale).max() < _ON_A_CHORD:
-                    del line.expected[k : k + (not is_on_a_face)]  # the face's own branch has it too
+                    del line.expected[
+                        k : k + (not is_on_a_face)
+                    ]  # the face's own branch has it too
                     break
             else:
                 yield z, is_pair
@@ -157,14 +169,19 @@ class Lattice:
     def _switch(self, line: Line, z: Array, is_crossing: bool) -> None:
         """To a branch that leaves at `z`, unless one has been seen to arrive there."""
         scale = self.sheet.scale(z)
-        if sum(abs((known - z) / scale).max() < _ON_A_CHORD for known in line.crossings) > is_crossing:
+        if (
+            sum(abs((known - z) / scale).max() < _ON_A_CHORD for known in line.crossings)
+            > is_crossing
+        ):
             return
         site = self.sheet.site(z)
         if np.isfinite(site.matrix).all():
             block = min(site.modes(), key=lambda mode: abs(mode.value)).block
             if is_crossing or block in site.face.blocks:
                 beside = site.steps_aside(block, _SWITCHING_STEP)
-                self._waiting += [(line, z) for z in beside if self._region.problem.contains(z[:-2])]
+                self._waiting += [
+                    (line, z) for z in beside if self._region.problem.contains(z[:-2])
+                ]
 
     @property
     def is_full(self) -> bool:

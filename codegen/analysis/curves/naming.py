@@ -64,7 +64,9 @@ def as_curve(sheet: Sheet, curve: Named) -> BifurcationCurve:
         order = orders.values[first] if row < 0 else z[sheet.rows.index(row) - 2]
         omega = modulus * np.sin(order * np.pi / 2) if orders.are_equal else modulus ** (1 / order)
         l1 = path.notes[rows, 0] if orders.are_ordinary else None
-    return BifurcationCurve(curve.kind, z[-2:].copy(), problem.reported(z[:-2].copy()), ends, omega, l1)
+    return BifurcationCurve(
+        curve.kind, z[-2:].copy(), problem.reported(z[:-2].copy()), ends, omega, l1
+    )
 
 
 def _end(sheet: Sheet, path: Path, k: int) -> str:
@@ -74,7 +76,9 @@ def _end(sheet: Sheet, path: Path, k: int) -> str:
         return "closed" if path.is_closed else "edge"
     if path.marks[k] == native.DEAD_END:
         return "unfinished"
-    has_no_frequency = path.curve.condition == native.HOPF and not path.points[k, len(path.curve.limits) - 3]
+    has_no_frequency = (
+        path.curve.condition == native.HOPF and not path.points[k, len(path.curve.limits) - 3]
+    )
     is_inside = np.count_nonzero(z[:-2]) == np.count_nonzero(path.z[len(path.z) // 2, :-2])
     return "bogdanov-takens" if has_no_frequency and is_inside else "bounds"
 
@@ -89,7 +93,7 @@ def points_on(sheet: Sheet, curves: list[Named]) -> list[CurvePoint]:
     for curve in sorted(curves, key=lambda curve: _PRECEDENCE.index(curve.path.curve.condition)):
         path = curve.path
         # A margin first: where another eigenvalue is 0, the coefficient's test may vanish too.
-        for k in sorted(np.flatnonzero(path.marks >= 0), key=path.marks.__getitem__):
+        for k in sorted(np.flatnonzero(path.marks >= 0).tolist(), key=path.marks.__getitem__):
             if is_new(z := path.z[k]) and (point := _point(sheet.site(z), curve, k)) is not None:
                 found.append((z, point))
     for curve in curves:
@@ -109,26 +113,41 @@ def _point(site: Site, curve: Named, k: int) -> CurvePoint | None:
     elif site.sheet.region.orders.are_equal:
         aim = path.points[k, len(path.curve.limits) - 3] * np.exp(0.5j * np.pi * site.orders[0])
         for each in (aim, aim.conjugate()):
-            modes.remove(min(modes, key=lambda mode: abs(mode.value - each)))  # noqa: B023
+            modes.remove(min(modes, key=lambda mode: abs(mode.value - each)))
         omega = [float(aim.imag)]
     if path.marks[k] == path.curve.tests - 1:
         if condition == native.HOPF:
-            if any(abs(mode.value) < _CLEAR_OF_ZERO * omega[0] for mode in modes if mode.block == inside):
+            if any(
+                abs(mode.value) < _CLEAR_OF_ZERO * omega[0]
+                for mode in modes
+                if mode.block == inside
+            ):
                 return None
-            return _record(site, "bautin", omega, coefficients.at_bautin(_derivatives(site), omega[0]))
+            return _record(
+                site, "bautin", omega, coefficients.at_bautin(_derivatives(site), omega[0])
+            )
         if condition == native.FOLD:
             return _record(site, "cusp", [], coefficients.at_cusp(_derivatives(site)))
-        return _record(site, "fold-transcritical", [], {}) if curve.kind == "transcritical" else None
+        return (
+            _record(site, "fold-transcritical", [], {}) if curve.kind == "transcritical" else None
+        )
     other = modes[int(abs(site.margins(modes)).argmin())]
     if _is_a_pair(site, other):
         names = {native.HOPF: "hopf-hopf", native.FOLD: "zero-hopf"}
-        return _record(site, names.get(condition, f"hopf-{curve.kind}"), [*omega, abs(other.value.imag)], {})
+        return _record(
+            site, names.get(condition, f"hopf-{curve.kind}"), [*omega, abs(other.value.imag)], {}
+        )
     if condition == native.HOPF:
-        return _record(site, "zero-hopf" if other.block == inside else "hopf-transcritical", omega, {})
+        return _record(
+            site, "zero-hopf" if other.block == inside else "hopf-transcritical", omega, {}
+        )
     if condition == native.FOLD and other.block == inside:
         terms = coefficients.at_bogdanov_takens(_derivatives(site)) if is_ordinary else {}
         return _record(site, "bogdanov-takens", [], terms)
-    are_two_invasions = condition == native.INVASION and other.block not in (inside, path.curve.block)
+    are_two_invasions = condition == native.INVASION and other.block not in (
+        inside,
+        path.curve.block,
+    )
     return _record(site, "double-transcritical" if are_two_invasions else "double-zero", [], {})
 
 

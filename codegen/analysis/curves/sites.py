@@ -83,7 +83,9 @@ class Site:
     @property
     def orders(self) -> Array:
         orders = self.sheet.region.orders
-        return np.asarray(np.where(orders.rows < 0, orders.values, self.p[orders.rows])[self.face.free])
+        return np.asarray(
+            np.where(orders.rows < 0, orders.values, self.p[orders.rows])[self.face.free]
+        )
 
     def margins(self, modes: list[Mode]) -> Array:
         """Under unequal orders only an eigenvalue 0 means anything."""
@@ -101,7 +103,11 @@ class Site:
             nearest = pairs[int(abs(self.margins(pairs) / [abs(m.value) for m in pairs]).argmin())]
             return Mode(nearest.block, abs(nearest.value))
         zero = unequal_orders.zeros_of(self.matrix[None], self.orders[None]).nearest[0]
-        return None if np.isnan(zero) else Mode(range(len(self.matrix)), np.exp(zero.real * self.orders[0]))
+        return (
+            None
+            if np.isnan(zero)
+            else Mode(range(len(self.matrix)), np.exp(zero.real * self.orders[0]))
+        )
 
     def null_vectors(self, places: range) -> tuple[Array, Array]:
         """Right and left, of the eigenvalue nearest to 0 on these places."""

@@ -53,9 +53,13 @@ class Tracer:
         while self._explored < len(self.paths):
             path = self.paths[self._explored]
             self._explored += 1
-            is_met = (path.marks >= 0) | (path.marks == native.CROSSING) | (path.marks == native.AT_ZERO)
+            is_met = (
+                (path.marks >= 0) | (path.marks == native.CROSSING) | (path.marks == native.AT_ZERO)
+            )
             # A cusp and a Bautin point send out no curve of equilibria.
-            is_met &= (path.marks != path.curve.tests - 1) | (path.curve.condition == native.INVASION)
+            is_met &= (path.marks != path.curve.tests - 1) | (
+                path.curve.condition == native.INVASION
+            )
             for z in path.z[is_met]:
                 scale = self.sheet.scale(z)
                 if all(abs((z - known) / scale).max() > _SAME_POINT for known in self._met):
@@ -71,7 +75,10 @@ class Tracer:
         order = abs(site.margins(modes)).argsort()[:2].tolist()
         critical = [modes[k] for k in order]
         for mode in critical:
-            if mode.value.imag > _ASIDE * abs(site.matrix).max() * _ASIDE and self.sheet.region.orders.are_equal:
+            if (
+                mode.value.imag > _ASIDE * abs(site.matrix).max() * _ASIDE
+                and self.sheet.region.orders.are_equal
+            ):
                 self._hopf(site, Mode(mode.block, abs(mode.value)))
             self._zero(site, mode.block)
         for block in dict.fromkeys(mode.block for mode in critical):
@@ -106,10 +113,17 @@ class Tracer:
         columns *= site.scale[-2:] / site.scale[own, None]
         beside = self.sheet.site(site.z + _ASTRAY * site.lifted(np.cos(np.arange(len(own)))))
         rates = np.fmax(abs(site.part(inside)), abs(beside.part(inside))).max(axis=1)
-        return bool(abs(w @ columns).max() > _UNFOLDED * (abs(w) @ (rates + abs(columns).max(axis=1))))
+        return bool(
+            abs(w @ columns).max() > _UNFOLDED * (abs(w) @ (rates + abs(columns).max(axis=1)))
+        )
 
     def _try(
-        self, site: Site, condition: int, block: range, extra: float | None = None, normal: Array | None = None
+        self,
+        site: Site,
+        condition: int,
+        block: range,
+        extra: float | None = None,
+        normal: Array | None = None,
     ) -> bool:
         """Follow a curve that passes near, unless it has been. Returns whether there is one."""
         if not len(block):
@@ -117,7 +131,11 @@ class Tracer:
         curve = self._curve(site, condition, block, extra, None)
         u, heading = np.full(len(curve.limits), extra or 0.0), np.zeros(len(curve.limits))
         u[curve.in_u] = site.z[curve.in_z]
-        headings = [site.scale * _direction(k, len(site.z)) for k in range(2)] if normal is None else [normal]
+        headings = (
+            [site.scale * _direction(k, len(site.z)) for k in range(2)]
+            if normal is None
+            else [normal]
+        )
         for each in headings[: 1 + (condition == native.BRANCHING)]:
             heading[curve.in_u] = each[curve.in_z]
             start = curve.compiled.start(u, heading, normal is not None)
@@ -138,7 +156,9 @@ class Tracer:
         start = own.compiled.start(u, start[len(u) : 2 * len(u)].copy(), True)
         path = None if start is None else own.follow(start, self.sheet.farthest[own.face.kept])
         # Branches may cross at one point only, and then the imperfection grows on either side.
-        if path is None or (condition == native.BRANCHING and abs(path.points[:, len(u) - 3]).max() > _IMPERFECT):
+        if path is None or (
+            condition == native.BRANCHING and abs(path.points[:, len(u) - 3]).max() > _IMPERFECT
+        ):
             return path is not None
         self.paths.append(path)
         return True
@@ -158,7 +178,9 @@ class Tracer:
         is_alike = own.condition == curve.condition and own.face.zeros == curve.face.zeros
         return is_alike and own.block == curve.block and path.passes_through(u)
 
-    def _curve(self, site: Site, condition: int, block: range, extra: float | None, start: Array | None) -> Curve:
+    def _curve(
+        self, site: Site, condition: int, block: range, extra: float | None, start: Array | None
+    ) -> Curve:
         """One that is to be followed from `start` is its own. The others only serve to correct."""
         sheet, face = self.sheet, site.face
         key = face.zeros, condition, block, extra and np.frexp(extra)[1] // 4
@@ -170,10 +192,16 @@ class Tracer:
         keeps_off[:kept] = (limits[:kept, 0] == 0) & (site.z > _PRESENT * site.scale)[face.kept]
         taken = 1
         if condition == native.HOPF:
-            limits, units = np.insert(limits, kept, (0, np.inf), 0), np.insert(units, kept, (extra, np.inf), 0)
+            limits, units = (
+                np.insert(limits, kept, (0, np.inf), 0),
+                np.insert(units, kept, (extra or 0.0, np.inf), 0),
+            )
             keeps_off[kept], taken = True, 2 * sheet.region.orders.are_equal
         elif condition == native.BRANCHING:
-            limits, units = np.insert(limits, kept, (-_ASIDE, _ASIDE), 0), np.insert(units, kept, 1, 0)
+            limits, units = (
+                np.insert(limits, kept, (-_ASIDE, _ASIDE), 0),
+                np.insert(units, kept, 1, 0),
+            )
         curve = Curve(
             face, sheet.region.p, sheet.rows, sheet.region.orders, self._pace, sheet.units[:-2, 0],
             limits, units, keeps_off, len(face.free) - taken + 1, 1 + 2 * len(face.free),

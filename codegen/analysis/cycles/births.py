@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import expm
@@ -12,14 +12,22 @@ from scipy.linalg import expm
 from codegen.analysis import stability
 from codegen.analysis.branches.normal_forms import Bifurcation
 from codegen.analysis.cycles import meshes, multipliers
-from codegen.analysis.cycles.chart import FINE, FOLLOWING, LEAST_ASYMMETRY, TIGHT, Accuracy, Chart, Orbit
+from codegen.analysis.cycles.chart import (
+    FINE,
+    FOLLOWING,
+    LEAST_ASYMMETRY,
+    TIGHT,
+    Accuracy,
+    Chart,
+    Orbit,
+)
 from codegen.analysis.cycles.events import Event
 from codegen.analysis.cycles.setting import Setting
 from codegen.problem.prepared import Array
 
 _FIRST_SWING = 2e-3  # of the scales
 _FIRST_POPULATION = 1e-6  # of its typical size
-AFTER_AN_INVASION = 0.05  # the first step
+FIRST_STEP = 0.02
 _SAME_PAIR = 1e-4  # of the frequency
 _TRIALS = 10
 _RETREAT = 5
@@ -41,7 +49,9 @@ def _is_near(chart: Chart, orbit: Orbit | None, value: float) -> bool:
     return min(map(abs, multipliers.groups_of(chart, orbit)[0]), default=0) < _MARGIN
 
 
-def _leave(chart: Chart, base: Array, direction: Array, scale: Array, size: float, accuracy: Accuracy) -> tuple[Orbit, float] | None:
+def _leave(
+    chart: Chart, base: Array, direction: Array, scale: Array, size: float, accuracy: Accuracy
+) -> tuple[Orbit, float] | None:
     for _ in range(_TRIALS):
         guess = base + size * direction
         orbit = chart.correct(guess.copy(), direction, scale, TIGHT * size * 100, accuracy)
@@ -60,7 +70,9 @@ def at_hopf(setting: Setting, point: Bifurcation) -> Start | None:
     face, scale = chart.face, np.append(chart.floors, chart.parameter_scale(point.value))
     own, totals = face.free[: face.inside], face.totals
     jacobian = problem.model.compiled.jacobian(0.0, x, setting.parameters(point.value))
-    jacobian = jacobian[np.ix_(own, own)] - jacobian[np.ix_(own, totals.pivots)] @ totals.weights[:, own]
+    jacobian = (
+        jacobian[np.ix_(own, own)] - jacobian[np.ix_(own, totals.pivots)] @ totals.weights[:, own]
+    )
     units = np.where(chart.is_log, x[own], chart.floors)
     values, _, vectors = stability.eigenvectors_of(jacobian * units / units[:, None])
     if abs(values - 1j * omega).min() > _SAME_PAIR * omega:
@@ -80,21 +92,27 @@ def at_hopf(setting: Setting, point: Bifurcation) -> Start | None:
     shrink = min(max(natural, 10 * size), 1)
     chart.floors *= shrink
     first = chart.correct(orbit.u, orbit.tangent, chart.scale_of(orbit.u), 0.0)
-    return first and Start(chart, first, 2 * size / shrink)
+    return Start(chart, first, 2 * size / shrink) if first else None
 
 
-def beside(chart: Chart, event: Event, sign: float = 1.0) -> Start | None:
+def beside(_: Setting, chart: Chart, event: Event, sign: float) -> Start | None:
     """At a period doubling, or where two families cross within a face."""
-    chart, u, tangent = Chart.from_record(chart.record()), event.orbit.u, event.orbit.tangent
+    chart, u, tangent = replace(chart, hull=chart.hull.copy()), event.orbit.u, event.orbit.tangent
     if event.kind == "period-doubling":
         u, tangent = meshes.twice(u, chart.d), meshes.twice(tangent, chart.d)
     direction = chart.compiled.other_direction(u, tangent, event.orbit.scale)
     size = _FIRST_SWING * min(1, 3 * chart.sizes_of(event.orbit)[0])
-    left = None if direction is None else _leave(chart, u, sign * direction, event.orbit.scale, size, FINE)
+    left = (
+        None
+        if direction is None
+        else _leave(chart, u, sign * direction, event.orbit.scale, size, FINE)
+    )
     if left is None:
         return None
     swing, asymmetry = chart.sizes_of(left[0])
-    return Start(chart, left[0], 2 * left[1]) if asymmetry > LEAST_ASYMMETRY * min(swing, 1) else None
+    return (
+        Start(chart, left[0], 2 * left[1]) if asymmetry > LEAST_ASYMMETRY * min(swing, 1) else None
+    )
 
 
 def by_invasion(setting: Setting, chart: Chart, event: Event) -> Start | None:
@@ -111,7 +129,9 @@ def by_invasion(setting: Setting, chart: Chart, event: Event) -> Start | None:
     if not np.isfinite(shape).all():
         return None
     for trial in range(_TRIALS):
-        logarithms = shape - shape.max() + np.log(sizes * _FIRST_POPULATION / _RETREAT ** (2 * trial))
+        logarithms = (
+            shape - shape.max() + np.log(sizes * _FIRST_POPULATION / _RETREAT ** (2 * trial))
+        )
         states[:, new] = np.exp(logarithms).clip(math.ulp(0))
         if (start := _invaded(setting, states, new, logarithms, lengths, value)) is not None:
             return start
@@ -131,7 +151,7 @@ def _invaded(
     guess = meshes.joined(y, lengths, value)
     heading = meshes.joined(np.tile(is_new, (len(y), 1)).astype(float), 0 * lengths, 0.0)
     orbit = chart.refined(chart.correct(guess, heading, chart.scale_of(guess), TIGHT), FOLLOWING)
-    return Start(chart, orbit, AFTER_AN_INVASION) if orbit and _is_near(chart, orbit, value) else None
+    return Start(chart, orbit, FIRST_STEP) if orbit and _is_near(chart, orbit, value) else None
 
 
 def _periodic_growth(rates: Array, times: Array) -> Array:
@@ -154,7 +174,9 @@ def _periodic_growth(rates: Array, times: Array) -> Array:
     return np.asarray(np.array(found) - growth * times[:, None] / times[-1])
 
 
-def fitted(setting: Setting, states_at: Callable[[Array], Array], lengths: Array, value: float) -> Start | None:
+def fitted(
+    setting: Setting, states_at: Callable[[Array], Array], lengths: Array, value: float
+) -> Start | None:
     """The cycle at a fixed value near a closed path, which gives its states as (times, n)."""
     states = states_at(meshes.node_times(lengths))
     chart = setting.chart(states.min(axis=0), states.max(axis=0))
@@ -164,7 +186,11 @@ def fitted(setting: Setting, states_at: Callable[[Array], Array], lengths: Array
         guess = meshes.joined(chart.coordinates(states), lengths, value)
         heading, scale = meshes.along_the_parameter(guess), chart.scale_of(guess)
         seen = chart.correct(guess, heading, scale, 0.0)
-        if seen is None or seen.worst_need < 2 or meshes.intervals_for(seen.needs) > chart.most_intervals:
+        if (
+            seen is None
+            or seen.worst_need < 2
+            or meshes.intervals_for(seen.needs) > chart.most_intervals
+        ):
             break
         lengths = meshes.evened(lengths, np.minimum(seen.needs, 8))
         states = states_at(meshes.node_times(lengths))
@@ -173,4 +199,4 @@ def fitted(setting: Setting, states_at: Callable[[Array], Array], lengths: Array
     if seen and not is_fixed:  # at a fold, the value may be just beyond the family's
         orbit = chart.correct(seen.u, seen.tangent, scale, TIGHT)
     orbit = chart.refined(orbit, FOLLOWING, is_fixed)
-    return orbit and Start(chart, orbit, 0.01)
+    return Start(chart, orbit, FIRST_STEP) if orbit else None

@@ -103,7 +103,9 @@ class Chart:
         """For an orbit with these extremes. A population that is far below its best so far changes
         little, however its logarithm does."""
         hull, scale = self.hull, []
-        for i, (is_log, floor) in enumerate(zip(self.is_log.tolist(), self.floors.tolist(), strict=True)):
+        for i, (is_log, floor) in enumerate(
+            zip(self.is_log.tolist(), self.floors.tolist(), strict=True)
+        ):
             least, most = hull[i] = min(hull[i, 0], low[i]), max(hull[i, 1], high[i])
             reach = max(high[i] - low[i], 2 * (most - high[i])) if is_log else most - least
             scale.append(max(reach, floor))
@@ -123,7 +125,12 @@ class Chart:
         return [np.inf, np.inf if round(orbit.length) % 2 else asymmetry]
 
     def correct(
-        self, guess: Array, heading: Array, scale: Array, tolerance: float, accuracy: Accuracy = FOLLOWING
+        self,
+        guess: Array,
+        heading: Array,
+        scale: Array,
+        tolerance: float,
+        accuracy: Accuracy = FOLLOWING,
     ) -> Orbit | None:
         tolerance = tolerance and max(tolerance, _ROUNDING)
         found = self.compiled.correct(guess, heading, scale, tolerance, accuracy)
@@ -136,7 +143,12 @@ class Chart:
         return TIGHT * min(1, *self.sizes_of(orbit))
 
     def remeshed(
-        self, orbit: Orbit, needs: Array, tolerance: float, accuracy: Accuracy, is_fixed: bool = False
+        self,
+        orbit: Orbit,
+        needs: Array,
+        tolerance: float,
+        accuracy: Accuracy,
+        is_fixed: bool = False,
     ) -> Orbit | None:
         """`is_fixed` keeps the parameter."""
         if meshes.intervals_for(needs) > self.most_intervals:
@@ -147,12 +159,16 @@ class Chart:
             heading = meshes.along_the_parameter(guess, np.copysign(1, orbit.slope))
         return self.correct(guess, heading, orbit.scale, tolerance, accuracy)
 
-    def refined(self, orbit: Orbit | None, accuracy: Accuracy, is_fixed: bool = False) -> Orbit | None:
+    def refined(
+        self, orbit: Orbit | None, accuracy: Accuracy, is_fixed: bool = False
+    ) -> Orbit | None:
         """On a mesh that gives this accuracy."""
         if orbit is not None:
             orbit = self.correct(orbit.u, orbit.tangent, orbit.scale, 0.0, accuracy)
         for _ in range(_MOST_REFINEMENTS):
-            orbit = orbit and self.remeshed(orbit, orbit.needs, self.tight(orbit), accuracy, is_fixed)
+            orbit = orbit and self.remeshed(
+                orbit, orbit.needs, self.tight(orbit), accuracy, is_fixed
+            )
             if orbit is None or orbit.worst_need < _LOOSEST_NEED:
                 return orbit
         return None
@@ -168,5 +184,8 @@ class Chart:
     def from_record(cls, record: dict[str, Any]) -> Chart:
         face = record["face"]
         made = {"model": prepare(restore(face["model"])), "totals": Totals(**face["totals"])}
-        changes = {"face": Face(**face | made), "forcing": Forcing(*record["forcing"])}
-        return cls(**record | changes | {"hull": record["hull"].copy()})
+        changes: dict[str, Any] = {
+            "face": Face(**face | made),
+            "forcing": Forcing(*record["forcing"]),
+        }
+        return cls(**record | changes)

@@ -26,7 +26,9 @@ _SAME_VALUE = 1e-7  # of the parameter
 _SAME_CYCLE = 1e-4  # of the period and the ranges
 
 
-def collected(setting: Setting, trails: list[Trail], notes: list[str], doubts: list[str]) -> tuple[Cycles, list[str]]:
+def collected(
+    setting: Setting, trails: list[Trail], notes: list[str], doubts: list[str]
+) -> tuple[Cycles, list[str]]:
     """The result, and those of its notes that must not be overlooked."""
     problem, name = setting.region.problem, setting.name
     listed = [trail for trail in trails if not _is_constant(trail)]

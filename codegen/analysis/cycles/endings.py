@@ -52,8 +52,12 @@ class Lookout:
         for k, kind in enumerate(("hopf", "period-doubling")):
             left = here.slope * walk.reaches[k] / 2
             is_small = walk.sizes[k] < _COLLAPSED * min(self._largest[k], swing if k else math.inf)
-            is_near = is_small and abs(left) < _NEAR_A_COLLAPSE * here.scale[-1] and self._is_near_one()
-            if is_near or (k and math.isfinite(left) and asymmetry < LEAST_ASYMMETRY * min(swing, 1)):
+            is_near = (
+                is_small and abs(left) < _NEAR_A_COLLAPSE * here.scale[-1] and self._is_near_one()
+            )
+            if is_near or (
+                k and math.isfinite(left) and asymmetry < LEAST_ASYMMETRY * min(swing, 1)
+            ):
                 return Sign(kind, here.value + left)
         return None
 
@@ -88,14 +92,20 @@ class Lookout:
     def _at_a_saddle(self) -> Sign | None:
         """What is left of the way is below the mesh's error, so a finer mesh gives the value."""
         finest = self._walk.chart.refined(self._walk.chart.refined(self._walk.here, FINE), FINER)
-        if finest and abs(finest.slope) < _AFTER_AN_EXPONENTIAL * finest.scale[-1] * finest.stretching:
+        if (
+            finest
+            and abs(finest.slope) < _AFTER_AN_EXPONENTIAL * finest.scale[-1] * finest.stretching
+        ):
             return Sign("infinite-period", finest.value)
         return None
 
     def _face(self) -> Sign | None:
         """The parameter goes with the dying population, so with the exponential of its fall."""
         walk, chart = self._walk, self._walk.chart
-        if abs(change := walk.here.value - walk.before.value) > 10 * _NEAR_A_FACE * walk.here.scale[-1]:
+        if (
+            abs(change := walk.here.value - walk.before.value)
+            > 10 * _NEAR_A_FACE * walk.here.scale[-1]
+        ):
             return None
         top = walk.here.extremes[1, : chart.d]
         is_deep = chart.is_log & (chart.hull[:, 1] - top > _DEPTH)

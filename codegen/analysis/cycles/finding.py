@@ -61,7 +61,9 @@ def cycles(
     row = index_of(parameter, prepared.system.parameter_names, "parameter")
     span, values = read_span(span), finite_parameters(prepared, p)
     if not isinstance(doublings, Integral) or not 0 <= doublings <= _MOST_DOUBLINGS:
-        raise InputError(f"doublings must be a whole number from 0 to {_MOST_DOUBLINGS}, found {doublings!r}")
+        raise InputError(
+            f"doublings must be a whole number from 0 to {_MOST_DOUBLINGS}, found {doublings!r}"
+        )
     if reason := obstacle(prepared, values, row, span, order):
         raise InputError(reason)
     if start is not None:
@@ -100,7 +102,10 @@ def obstacle(model: Prepared, p: Array, row: int, span: Span, order: Any) -> str
             "sweep for the range of its oscillations, or round the switch off, as with tanh"
         )
     if (count := len(model.system.state_names)) > MOST_STATES:
-        return f"the model has {count:,} states, and cycles are followed for up to {MOST_STATES}; use sweep"
+        return (
+            f"the model has {count:,} states, and cycles are followed for up to {MOST_STATES}; use "
+            "sweep for the range of its oscillations"
+        )
     return None
 
 
@@ -114,7 +119,10 @@ def _switching(model: Prepared) -> str | None:
 
 
 def _read_start(model: Prepared, start: Any, p: Array, row: int, span: Span) -> Array:
-    state, name = inputs.unbatched(inputs.state_rows(model, start), "start"), model.system.parameter_names[row]
+    state, name = (
+        inputs.unbatched(inputs.state_rows(model, start), "start"),
+        model.system.parameter_names[row],
+    )
     if not np.isfinite(state).all():
         raise InputError(f"start must be finite, found {state}")
     if not span[0] <= p[row] <= span[1]:
@@ -125,7 +133,9 @@ def _read_start(model: Prepared, start: Any, p: Array, row: int, span: Span) -> 
     return state
 
 
-def _setting(model: Prepared, p: Array, row: int, span: Span, period: Any, bounds: Any, x0: Any) -> Setting:
+def _setting(
+    model: Prepared, p: Array, row: int, span: Span, period: Any, bounds: Any, x0: Any
+) -> Setting:
     forced = forcing.read_forcing(model, period, p, row, span)
     if forced.factor:
         spans = {row: span, len(p): (0.0, max(map(forced.period, span)))}
@@ -158,8 +168,10 @@ def _trace_from_hopf_points(tracer: Tracer, setting: Setting, steady: tracing.Tr
 
 
 def _is_multiple_hopf(point: Bifurcation) -> bool:
-    return point.kind == "degenerate" and point.sotomayor is None and bool(
-        (abs(point.eigenvalues.real) < 1e-6 * point.eigenvalues.imag).any()
+    return (
+        point.kind == "degenerate"
+        and point.sotomayor is None
+        and bool((abs(point.eigenvalues.real) < 1e-6 * point.eigenvalues.imag).any())
     )
 
 
@@ -171,7 +183,9 @@ def _trace_responses(tracer: Tracer, setting: Setting) -> list[str]:
     unforced = [
         value
         for value in (low, high, *([0.0] * (low < 0 < high)))
-        if not forcing.variation(setting.model, setting.forcing, setting.parameters(value), value, problem.sizes)[0].any()
+        if not forcing.variation(
+            setting.model, setting.forcing, setting.parameters(value), value, problem.sizes
+        )[0].any()
     ]
     seeds, inner = Seeds(), np.interp([0.0137, 0.9863], [0, 1], setting.span).tolist()
     for value in unforced[:1] or dict.fromkeys([own, *inner]):

@@ -20,6 +20,7 @@ from codegen.problem.prepared import Array
 _MOST_STEPS = 3000
 _NEAR_A_BOUND = 1e-9  # of a state: a cycle so little beyond one is on it
 _ALIKE_PERIODS = 0.2  # before a return to the first cycle is worth checking
+_UNKNOWN = End("unfinished", np.nan)
 
 
 @dataclass
@@ -28,8 +29,8 @@ class Trail:
 
     chart: Chart
     rows: list[tuple[Orbit, float, Event | None]] = field(default_factory=list)
-    born: End = End("unfinished", np.nan)
-    ends: End = End("unfinished", np.nan)
+    born: End = _UNKNOWN
+    ends: End = _UNKNOWN
     doubts: list[float] = field(default_factory=list)  # values near which a point was lost
     is_sheer: bool = False  # one step has held both a fold and a doubling
 
@@ -94,7 +95,7 @@ class _Clearance:
     def __call__(self, orbit: Orbit) -> float:
         lows, highs, _ = orbit.extremes.tolist()
         return _NEAR_A_BOUND + min(
-            min(low - least, most - high) / (abs(low) + abs(high) or 1)
+            float(min(low - least, most - high) / (abs(low) + abs(high) or 1))
             for low, high, (least, most) in zip(lows, highs, self._limits, strict=True)
         )
 
@@ -107,6 +108,8 @@ def _is_back(walk: Walk, first: Orbit) -> bool:
     if abs(here.length / first.length - 1) > _ALIKE_PERIODS:
         return False
     try:
-        return is_same(walk.chart, first, walk.chart, Segment(walk.chart, before, here).with_value(first.value))
+        return is_same(
+            walk.chart, first, walk.chart, Segment(walk.chart, before, here).with_value(first.value)
+        )
     except Lost:
         return False

@@ -68,7 +68,9 @@ def _inferred(model: Prepared, p: Array, row: int, span: Span) -> Forcing:
     """From the frequencies of the sines and cosines, if time enters nowhere else."""
     tape, values = _frequencies(model), np.interp(_SHARES, [0, 1], span)
     periods = [
-        _common_period(tape.steady_values(np.where(np.arange(len(p)) == row, value, p)) if tape else [])
+        _common_period(
+            tape.steady_values(np.where(np.arange(len(p)) == row, value, p)) if tape else []
+        )
         for value in values
     ]
     for power in (0.0, 1.0, -1.0):
@@ -108,12 +110,17 @@ def _common_period(frequencies: list[float]) -> float:
     return 2 * math.pi / slowest * math.lcm(*(fraction.denominator for fraction in fractions))
 
 
-def variation(model: Prepared, forcing: Forcing, p: Array, value: float, sizes: Array) -> tuple[Array, Array]:
-    """By equation, at a few states and times: what time does to it, and what a whole period does."""
+def variation(
+    model: Prepared, forcing: Forcing, p: Array, value: float, sizes: Array
+) -> tuple[Array, Array]:
+    """By equation, at a few states: what time does to it, and what a whole period does."""
     period, rhs = forcing.period(value), model.compiled.rhs
     states = [sizes * (1 + 0.3 * np.cos(k + np.arange(len(sizes)))) for k in range(2)]
     rates = np.array(
-        [[[rhs((share + turn) * period, x, p) for turn in (0, 1)] for share in _SHARES] for x in states]
+        [
+            [[rhs((share + turn) * period, x, p) for turn in (0, 1)] for share in _SHARES]
+            for x in states
+        ]
     )
     rates = np.nan_to_num(rates)
     rounding = 100 * np.finfo(float).eps * abs(rates).max(axis=(0, 1, 2))
@@ -121,7 +128,9 @@ def variation(model: Prepared, forcing: Forcing, p: Array, value: float, sizes: 
     return np.ptp(rates, axis=(1, 2)).max(axis=0), np.maximum(slip - rounding, 0)
 
 
-def require_period(model: Prepared, forcing: Forcing, p: Array, row: int, span: Span, sizes: Array) -> None:
+def require_period(
+    model: Prepared, forcing: Forcing, p: Array, row: int, span: Span, sizes: Array
+) -> None:
     name, p = model.system.parameter_names[row], p.copy()
     for p[row] in np.interp(_SHARES, [0, 1], span):
         swing, slip = variation(model, forcing, p, p[row], sizes)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -30,10 +29,6 @@ def node_times(lengths: Array) -> Array:
     return np.asarray((lengths.cumsum()[:, None] + lengths[:, None] * (native.NODES - 1)).ravel())
 
 
-def sampled(at: Callable[[Array], Array], lengths: Array, value: float) -> Array:
-    return joined(at(node_times(lengths)), lengths, value)
-
-
 def even(period: float, count: int = FEWEST_INTERVALS) -> Array:
     return np.full(count, period / count)
 
@@ -47,14 +42,14 @@ def evened(lengths: Array, needs: Array) -> Array:
     shares = np.concatenate([[0], np.maximum(needs, _LEAST_NEED).cumsum()])
     times, count = np.concatenate([[0], lengths.cumsum()]), intervals_for(needs)
     cuts = np.interp(np.arange(count + 1) * (shares[-1] / count), shares, times)
-    return cuts[1:] - cuts[:-1]
+    return np.asarray(cuts[1:] - cuts[:-1])
 
 
 def moved(u: Array, tangent: Array, d: int, lengths: Array) -> tuple[Array, Array]:
-    """An orbit and its tangent on other intervals, which may cover a part of it or several turns."""
+    """An orbit and its tangent on other intervals."""
     times, own = node_times(lengths), parts(u, d)[1]
     change, stretches = parts(tangent, d)
-    middles = (lengths.cumsum() - lengths / 2) % own.sum()
+    middles = lengths.cumsum() - lengths / 2
     rates = (stretches / own)[own.cumsum()[:-1].searchsorted(middles)]
     on_own_mesh = joined(change, own, 0.0)
     return (

@@ -34,8 +34,14 @@ def crossings(before: list[Group], after: list[Group]) -> tuple[list[Crossing], 
         if math.isnan(sum(map(sum, pairs))):
             continue
         floor = _SIGNIFICANT if any(max(abs(a), abs(b)) < _SIGNIFICANT for a, b in pairs) else 0.0
-        count, *real = (b - a for a, b in zip(_outside(old, floor), _outside(new, floor), strict=True))
-        own = [Crossing(g, through) for through, change in zip((1, -1), real, strict=True) if change % 2]
+        count, *real = (
+            b - a for a, b in zip(_outside(old, floor), _outside(new, floor), strict=True)
+        )
+        own = [
+            Crossing(g, through)
+            for through, change in zip((1, -1), real, strict=True)
+            if change % 2
+        ]
         if abs(count) > len(own):
             places = [k for k, (a, b) in enumerate(pairs) if (a > floor) != (b > floor)]
             is_clear &= not own and len(places) == 2

@@ -127,8 +127,8 @@ class Cycles(ShownAsTable):
                         found.append(cycle)
                     else:
                         warnings.warn(
-                            f"a cycle of family {k} at {self.parameter} = {value:.17g} is left out: "
-                            "it is too near to an end of its family to be computed",
+                            f"a cycle of family {k} at {self.parameter} = {value:.17g} is left "
+                            "out: it is too near to an end of its family to be computed",
                             AccuracyWarning,
                             stacklevel=2,
                         )
@@ -149,19 +149,32 @@ class Cycles(ShownAsTable):
         for array in (y, low, high):
             array[list(self._counters)] = np.nan
         values, stable = multipliers_of(chart, orbit.logarithms[None], accuracy.depth)
-        return Cycle(rough.value, t.item(-1), low, high, values[:, 0], bool(stable[0]), t, y, self.state_names, family)
+        return Cycle(
+            rough.value,
+            t.item(-1),
+            low,
+            high,
+            values[:, 0],
+            bool(stable[0]),
+            t,
+            y,
+            self.state_names,
+            family,
+        )
 
 
 def multipliers_of(chart: Chart, logarithms: Array, depth: float) -> tuple[Array, Array]:
     """From (k, free states): the multipliers as (free states, k), and whether each is stable. A
     mesh is made for those down to e^-depth, and lower ones are given as 0."""
     margins = logarithms.real[:, int(not chart.forcing.factor) :]
-    ordered = np.take_along_axis(logarithms, np.lexsort((-logarithms.imag, -logarithms.real)), axis=1)
+    ordered = np.take_along_axis(
+        logarithms, np.lexsort((-logarithms.imag, -logarithms.real)), axis=1
+    )
     sizes = np.where(ordered.real < -_TRUSTED_DEPTH * depth, 0, np.exp(ordered.real))
     turns = np.where(abs(ordered.imag) == math.pi, -1, np.exp(1j * ordered.imag))
     values = (sizes * turns.real).astype(complex)
     values.imag = np.where(turns.imag == 0, 0, sizes * turns.imag)
-    return values.T, (margins < -NEUTRAL).all(axis=1)
+    return values.T, np.asarray((margins < -NEUTRAL).all(axis=1))
 
 
 def first_time(chart: Chart, orbit: Orbit) -> float:

@@ -42,7 +42,9 @@ class Segment:
         if share not in self._known:
             guess = self.a.u + share * (self._chord + (1 - share) * self._bend)
             tolerance = math.sqrt(self.chart.tight(self.b) * self.length) / 30
-            self._known[share] = _found(self.chart.correct(guess, self._chord, self.b.scale, tolerance))
+            self._known[share] = _found(
+                self.chart.correct(guess, self._chord, self.b.scale, tolerance)
+            )
         return self._known[share]
 
     def zero_of(self, test: Test, precision: float = _BRACKETED) -> float:
@@ -61,14 +63,19 @@ class Segment:
         return found or _found(self.chart.correct(guess, near.tangent, near.scale, 0.0))
 
     def locate(self, test: Test) -> tuple[float, Orbit]:
-        """The zero's share of the step, and its orbit on meshes that are refined until they agree."""
+        """The zero's share of the step, and its orbit, on finer meshes until two agree."""
         share = self.zero_of(test)
         orbit = self.at(share)
-        other = min((s for s in self._known if abs(s - share) > _BRACKETED / 4), key=lambda s: abs(s - share))
+        other = min(
+            (s for s in self._known if abs(s - share) > _BRACKETED / 4),
+            key=lambda s: abs(s - share),
+        )
         slope = (test(self.at(other)) - test(orbit)) / ((other - share) * self.length)
         rough = orbit.value - test(orbit) / slope * orbit.slope
         for accuracy in _LADDER:
-            orbit = _by_secants(self.chart, _found(self.chart.refined(orbit, accuracy)), test, slope, accuracy)
+            orbit = _by_secants(
+                self.chart, _found(self.chart.refined(orbit, accuracy)), test, slope, accuracy
+            )
             if abs(orbit.value - rough) < _AGREED * max(abs(rough), orbit.scale[-1]):
                 return share, orbit
             rough = orbit.value
@@ -85,7 +92,10 @@ class Segment:
         for width in (max(gap, self.length / 8), gap, gap):
             beside = [_ahead(self.chart, orbit, distance + width * k, FINE) for k in _OFFSETS]
             weights = _weights_at_zero(_determinants(beside))
-            u, tangent = (weights @ np.array(rows) for rows in zip(*((b.u, b.tangent) for b in beside), strict=True))
+            u, tangent = (
+                weights @ np.array(rows)
+                for rows in zip(*((b.u, b.tangent) for b in beside), strict=True)
+            )
             orbit, distance = _found(self.chart.correct(u, tangent, orbit.scale, 0.0, FINE)), 0.0
             orbit.tangent[:] = tangent  # its own is any in the plane of the two families
             if width == gap and abs(weights @ _OFFSETS) < 0.1:

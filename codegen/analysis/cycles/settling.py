@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from codegen.analysis.cycles import meshes, multipliers
-from codegen.analysis.cycles.births import Start, fitted
+from codegen.analysis.cycles.births import FIRST_STEP, Start, fitted
 from codegen.analysis.cycles.chart import FOLLOWING, TIGHT, Chart, Forcing
 from codegen.analysis.cycles.setting import Setting
 from codegen.analysis.cycles.walking import Walk
@@ -83,11 +83,19 @@ def _ever_later(setting: Setting, x: Array, value: float) -> Iterator[tuple[Arra
         span *= math.pi / (float(np.exp(np.log(rates).mean())) if len(rates) else 1.0)
     waited = span
     for _ in range(_ROUNDS):
-        times = np.arange(_FIRST_TURNS + 1.0) if setting.forcing.factor else np.linspace(0, span, _SAMPLES)
+        times = (
+            np.arange(_FIRST_TURNS + 1.0)
+            if setting.forcing.factor
+            else np.linspace(0, span, _SAMPLES)
+        )
         path = np.vstack([x, _run(setting, x, value, times[1:])])
         yield path, times
         later = _run(setting, path[-1], value, np.array([waited]))[0]
-        x = np.where((abs(later) < _DIED_OUT * abs(first)) & (abs(path[-1]) < _DIED_OUT * abs(first)), 0, later)
+        x = np.where(
+            (abs(later) < _DIED_OUT * abs(first)) & (abs(path[-1]) < _DIED_OUT * abs(first)),
+            0,
+            later,
+        )
         waited *= _LONGER
         if not setting.forcing.factor:  # so that a piece holds some twice the most turns
             turns = (np.diff(np.sign(path - path.mean(axis=0)), axis=0) > 0).sum(axis=0).max()
@@ -118,8 +126,10 @@ def _closing(setting: Setting, path: Array, times: Array, value: float) -> Start
         steps = abs(_read(setting, np.diff(path[: _SAMPLES // 20], axis=0) / ranges)).max(axis=1)
         skipped = int((steps < 3 * _RETURNED).argmax())
         path, times = path[skipped:], times[skipped:] - times[skipped]
-    near = [(k, time, gap) for k, (time, gap) in enumerate(_returns(setting, path, times)) if gap < _RETURNED]
-    for k, period, gap in near[:_CANDIDATES]:
+    near = [
+        (k, time) for k, (time, gap) in enumerate(_returns(setting, path, times)) if gap < _RETURNED
+    ]
+    for k, period in near[:_CANDIDATES]:
         lengths = meshes.even(period, _FIRST_INTERVALS * (k + 1))
         found = fitted(setting, partial(_run, setting, path[0], value), lengths, value)
         if found is None or min(found.chart.sizes_of(found.orbit)) < _ON_THE_CYCLE * _RETURNED:
@@ -144,26 +154,33 @@ def response(setting: Setting, x: Array, value: float, is_unforced: bool) -> Sta
     """The cycle that an equilibrium of the frozen model becomes as the forcing is turned on."""
     chart = setting.chart(x, x)
     lengths = meshes.even(1.0)
-    u = meshes.joined(np.tile(chart.coordinates(x), (meshes.DEGREE * len(lengths), 1)), lengths, 0.0)
+    u = meshes.joined(
+        np.tile(chart.coordinates(x), (meshes.DEGREE * len(lengths), 1)), lengths, 0.0
+    )
     if not is_unforced:
         forcing = Forcing(setting.forcing.period(value))
-        turning_on = replace(chart, p=setting.parameters(value), row=-1, span=(0.0, 1.0), unit=1.0, forcing=forcing)
+        turning_on = replace(
+            chart, p=setting.parameters(value), row=-1, span=(0.0, 1.0), unit=1.0, forcing=forcing
+        )
         if (reached := _turned_on(turning_on, u)) is None:
             return None
         u = reached
     u[-1] = value
     orbit = chart.correct(u, meshes.along_the_parameter(u), chart.scale_of(u), TIGHT)
     orbit = chart.refined(orbit, FOLLOWING, is_fixed=True)
-    return orbit and Start(chart, orbit, 0.01)
+    return Start(chart, orbit, FIRST_STEP) if orbit else None
 
 
 def _turned_on(chart: Chart, u: Array) -> Array | None:
     first = chart.correct(u, meshes.along_the_parameter(u), chart.scale_of(u), TIGHT)
     if first is None:
         return None
-    walk = Walk(chart, first, 0.03, chart.span)
+    walk = Walk(chart, first, FIRST_STEP, chart.span)
     for _ in range(_MOST_STEPS):
-        has_died = (chart.is_log & (walk.here.extremes[1, : chart.d] < chart.hull[:, 1] + math.log(_DIED_OUT))).any()
+        has_died = (
+            chart.is_log
+            & (walk.here.extremes[1, : chart.d] < chart.hull[:, 1] + math.log(_DIED_OUT))
+        ).any()
         if has_died or not walk.advance() or walk.is_at_a_limit:
             break
     return walk.here.u if walk.here.value == 1 else None

@@ -34,10 +34,12 @@ class Strand:
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Strand:
-        return cls(**record | {"chart": Chart.from_record(record["chart"])})
+        return cls(
+            Chart.from_record(record["chart"]), record["places"], record["kinds"], record["reach"]
+        )
 
     def at(self, value: float) -> Iterator[Orbit | None]:
-        """None stands for a cycle that could not be reached. Between two folds there is one at most:
+        """None stands for one that could not be reached. Between two folds there is one at most:
         whatever else the parameter seems to do there is rounding."""
         values = [self.reach[0], *(u.item(-1) for u, _, _ in self.places), self.reach[1]]
         turns = [k + 1 for k, kind in enumerate(self.kinds) if kind in _TURNING]

@@ -16,7 +16,7 @@ from codegen.analysis.cycles.chart import Chart, Orbit
 from codegen.analysis.cycles.endings import Sign
 from codegen.analysis.cycles.events import Event
 from codegen.analysis.cycles.following import Trail, follow
-from codegen.analysis.cycles.results import End, period_of
+from codegen.analysis.cycles.results import End
 from codegen.analysis.cycles.setting import Setting
 from codegen.analysis.cycles.strands import is_same
 from codegen.analysis.extension import native
@@ -78,7 +78,8 @@ class Tracer:
             spur.is_taken, born = True, End(event.kind, event.orbit.value)
             if event.block is None:
                 for sign in (1.0,) if is_doubling else (1.0, -1.0):
-                    self._trace(lambda _: births.beside(spur.chart, event, sign), born, spur.doublings + is_doubling)  # noqa: B023
+                    make = partial(births.beside, chart=spur.chart, event=event, sign=sign)
+                    self._trace(make, born, spur.doublings + is_doubling)
             elif not is_doubling and self._may_invade(spur):
                 make = partial(births.by_invasion, chart=spur.chart, event=event)
                 self._trace(make, born, spur.doublings)
@@ -89,20 +90,32 @@ class Tracer:
         chart, block = spur.chart, spur.event.block
         assert block is not None
         left = self._setting.region.invaded(chart.face, block)
-        groups = zip(chart.groups[1:], multipliers.groups_of(chart, spur.event.orbit)[1:], strict=True)
-        return all(g[0].real < _INVADES for own, g in groups if chart.face.free[own.start] not in left)
+        groups = zip(
+            chart.groups[1:], multipliers.groups_of(chart, spur.event.orbit)[1:], strict=True
+        )
+        return all(
+            g[0].real < _INVADES for own, g in groups if chart.face.free[own.start] not in left
+        )
 
     def _warn(self, text: str) -> None:
         self.warnings += [text] * (text not in self.warnings)
 
-    def _trace(self, make: Make, born: End | None, doublings: int, at_limit: End | None = None) -> None:
+    def _trace(
+        self, make: Make, born: End | None, doublings: int, at_limit: End | None = None
+    ) -> None:
         if len(self.trails) + self._under_way >= MOST_FAMILIES:
-            self._warn(f"only the first {MOST_FAMILIES} families were followed; lower doublings, or narrow the range")
+            self._warn(
+                f"only the first {MOST_FAMILIES} families were followed; lower doublings, or "
+                "narrow the range"
+            )
             return
         setting, place = self._setting, len(self.trails)
         start = make(setting)
         if start is None and born is not None:
-            self._warn(f"the family born at the {born.kind} point at {setting.name} = {born.value:.10g} could not be started")
+            self._warn(
+                f"the family born at the {born.kind} point at {setting.name} = {born.value:.10g} "
+                "could not be started"
+            )
         if start is None or self._is_known(start, born):
             return
         self._under_way += 1
@@ -145,8 +158,8 @@ class Tracer:
         return trail
 
     def _is_known(self, start: Start, born: End | None) -> bool:
-        """Families from Hopf points, doublings and invasions are kept apart by their points."""
-        if born is not None and (born.kind != "cycle-branch" or start.step == births.AFTER_AN_INVASION):
+        """Families from Hopf points and doublings are kept apart by those points."""
+        if born is not None and born.kind != "cycle-branch":
             return False
         return any(
             is_same(start.chart, start.orbit, trail.chart, other)
@@ -158,19 +171,31 @@ class Tracer:
     def _is_one_point(self, spur: Spur, other: Spur) -> bool:
         a, b = spur.event.orbit, other.event.orbit
         is_alike = spur.event.kind == other.event.kind and spur.event.block == other.event.block
-        return is_alike and abs(a.value - b.value) < _AT_THE_POINT * a.scale[-1] and is_same(spur.chart, a, other.chart, b)
+        return (
+            is_alike
+            and abs(a.value - b.value) < _AT_THE_POINT * a.scale[-1]
+            and is_same(spur.chart, a, other.chart, b)
+        )
 
     def _judge(self, chart: Chart, orbit: Orbit, sign: Sign) -> End | None:
         low, high = self._setting.span
-        if not low - _AT_THE_POINT * orbit.scale[-1] <= sign.value <= high + _AT_THE_POINT * orbit.scale[-1]:
+        if (
+            not low - _AT_THE_POINT * orbit.scale[-1]
+            <= sign.value
+            <= high + _AT_THE_POINT * orbit.scale[-1]
+        ):
             return None
         if sign.kind == "hopf":
             middle = chart.extremes(orbit.extremes[:2]).mean(axis=0)
             point = self._steady_point("hopf", sign.value, orbit, middle)
-            self._taken += [point] * (point is not None)
+            self._taken += [point] if point else []
         elif sign.kind == "infinite-period":
             x = lingering(chart, orbit)
-            point = self._steady_point("saddle-node", sign.value, orbit, x) if sign.is_extrapolated else None
+            point = (
+                self._steady_point("saddle-node", sign.value, orbit, x)
+                if sign.is_extrapolated
+                else None
+            )
         else:
             return self._on_another_family(chart, orbit, sign)
         return End(sign.kind, min(max(sign.value, low), high) if point is None else point.value)
@@ -194,7 +219,9 @@ class Tracer:
         if sign.dying is None:
             ends = lengths.cumsum()
             lengths = np.diff([0, *ends[ends < 0.499 * orbit.length], orbit.length / 2])
-        gone = [] if sign.dying is None else chart.face.free[: chart.d][sign.dying]
+        gone: list[int] = []
+        if sign.dying is not None:
+            gone = chart.face.free[: chart.d][sign.dying].tolist()
 
         def states_at(times: Array) -> Array:
             states = chart.states(native.values_at(orbit.u, chart.d, times))
@@ -211,19 +238,25 @@ class Tracer:
                 spur.is_taken = True
                 return End(sign.kind, spur.event.orbit.value)
             count = len(self.trails)
-            self.through(partial(births.fitted, states_at=states_at, lengths=lengths, value=orbit.value))
+            self.through(
+                partial(births.fitted, states_at=states_at, lengths=lengths, value=orbit.value)
+            )
             if len(self.trails) == count:
                 break
         return End(sign.kind, sign.value)
 
-    def _spur_near(self, sign: Sign, orbit: Orbit, zeros: tuple[int, ...], length: float, states: Array) -> Spur | None:
+    def _spur_near(
+        self, sign: Sign, orbit: Orbit, zeros: tuple[int, ...], length: float, states: Array
+    ) -> Spur | None:
         sizes = np.maximum(abs(states).max(axis=0), math.ulp(0))
         for spur in sorted(self._spurs, key=lambda spur: abs(spur.event.orbit.value - sign.value)):
             other = spur.event.orbit
             is_alike = spur.event.kind == sign.kind and spur.chart.face.zeros == zeros
             if is_alike and abs(other.value - sign.value) < _SAME_VALUE * orbit.scale[-1]:
                 top = spur.chart.extremes(other.extremes[1])
-                gap = max(abs(other.length / length - 1), (abs(top - states.max(axis=0)) / sizes).max())
+                gap = max(
+                    abs(other.length / length - 1), (abs(top - states.max(axis=0)) / sizes).max()
+                )
                 if gap < _SAME_CYCLE:
                     return spur
         return None

@@ -72,7 +72,9 @@ class Walk:
                     return True
             self._step = step / 2
             if not is_in_scale:  # how the mesh points slide depends on the scale
-                again = self.chart.correct(self.here.u, self.here.tangent, scale, 0.0, self._accuracy)
+                again = self.chart.correct(
+                    self.here.u, self.here.tangent, scale, 0.0, self._accuracy
+                )
                 self.here, self._bend, is_in_scale = again or self.here, None, True
         return False
 
@@ -105,9 +107,15 @@ class Walk:
             limit = min(max(ahead, low), high)
             step = (limit - here.value) / here.slope
             heading = meshes.along_the_parameter(here.u, math.copysign(1, here.slope))
-        guess = here.u + step * (here.tangent if self._bend is None else here.tangent + step * self._bend)
+        guess = here.u + step * (
+            here.tangent if self._bend is None else here.tangent + step * self._bend
+        )
         guess[-1] = limit if is_cut else min(max(guess[-1], low), high)
-        new = self.chart.correct(guess, heading, scale, self._tolerance, self._accuracy) if step > 0 else None
+        new = (
+            self.chart.correct(guess, heading, scale, self._tolerance, self._accuracy)
+            if step > 0
+            else None
+        )
         if new is None or low <= new.value <= high or self._turn(new, step) > _LARGEST_TURN:
             return step, new
         if here.value in self._span and abs(new.value - here.value) < (high - low) / 2:

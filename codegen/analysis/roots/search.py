@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -80,14 +81,22 @@ def find_roots(problem: Steady, p: Array, effort: int = FULL_EFFORT) -> Roots:
 def starting_points(problem: Steady, p: Array, effort: int) -> tuple[Array, Roots, bool]:
     """The isolated roots as (count, n), the search's record, and whether it left nothing open.
 
-    In that case they go unchecked, and may include a 0/0: the caller is to correct them.
+    In that case they go unchecked, and the caller is to correct them.
     """
     search, n = _Search(problem, p, effort), len(problem.box)
-    if search.by_intervals and all(f.finished and not len(f.undecided) for _, f in search.by_intervals):
+    if search.by_intervals and all(
+        f.finished and not len(f.undecided) for _, f in search.by_intervals
+    ):
         low, high = np.concatenate([f.proved for _, f in search.by_intervals]).transpose(2, 0, 1)
         least, most = problem.box.T
         middles = np.where((low <= 0) & (high >= 0), 0, (low + high) / 2).clip(least, most)
-        return middles[((high >= least) & (low <= most)).all(axis=1)], search.roots, True
+        rhs = problem.model.compiled.rhs
+        is_defined = [x.all() or math.isfinite(rhs(0.0, x, p).sum()) for x in middles]
+        return (
+            middles[((high >= least) & (low <= most)).all(axis=1) & np.array(is_defined, bool)],
+            search.roots,
+            True,
+        )
     search.find()
     states = [root.state for root in search.roots.found if root.isolated]
     return np.array(states).reshape(len(states), n), search.roots, False

@@ -102,11 +102,15 @@ class Region:
         kept = [i for i in range(len(sizes)) if i not in zeros]
         free, blocks = [i for i in kept if i not in pivots], []
         inside = len(free)
-        for group in self._groups_of(zeros) if in_blocks and pivots.isdisjoint(zeros) else [list(zeros)]:
+        for group in (
+            self._groups_of(zeros) if in_blocks and pivots.isdisjoint(zeros) else [list(zeros)]
+        ):
             if group := [i for i in group if i not in pivots]:
                 blocks.append(range(len(free), len(free) + len(group)))
                 free += group
-        return Face(problem.model, zeros, np.array(kept, int), totals, np.array(free, int), inside, blocks)
+        return Face(
+            problem.model, zeros, np.array(kept, int), totals, np.array(free, int), inside, blocks
+        )
 
     def _groups_of(self, zeros: Zeros) -> list[list[int]]:
         """Those that feed each other, directly or not."""

@@ -2,6 +2,8 @@
 
 from codegen.report.plot.diagrams import bifurcation_diagram, eigenvalues, sweep_range
 from codegen.report.plot.maps import basins, parameter_map
+from codegen.report.plot.oscillations import orbit_diagram, periods
+from codegen.report.plot.planes import plane_diagram
 from codegen.report.plot.style import save
 from codegen.report.plot.trajectories import phase_portrait, time_series
 
@@ -9,8 +11,11 @@ __all__ = [
     "basins",
     "bifurcation_diagram",
     "eigenvalues",
+    "orbit_diagram",
     "parameter_map",
+    "periods",
     "phase_portrait",
+    "plane_diagram",
     "save",
     "sweep_range",
     "time_series",

@@ -3,33 +3,29 @@
 from __future__ import annotations
 
 import math
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 from matplotlib.lines import Line2D
 
 from codegen.analysis.bifurcations import Diagram
+from codegen.analysis.cycles.results import Cycles
 from codegen.errors import InputError
 from codegen.problem import inputs
 from codegen.report.notation import label
-from codegen.report.plot import style
+from codegen.report.plot import marks, style
+from codegen.report.plot.oscillations import draw_families
 from codegen.solvers.sweeping import Sweep
 
-_TAGS = {
-    "saddle-node": "SN",
-    "transcritical": "TC",
-    "pitchfork": "PF",
-    "hopf": "H",
-    "degenerate": "D",
-}
 _STABLE: dict[str, Any] = {"color": style.BLUE, "linestyle": "-", "linewidth": 1.8, "zorder": 3}
 _UNSTABLE: dict[str, Any] = {"color": style.VERMILION, "linestyle": "--", "linewidth": 1.1}
 _RANGE: dict[str, Any] = {"color": style.GREEN, "linestyle": "", "marker": ".", "markersize": 2.5}
 
 
-def steady_states(diagram: Diagram) -> list[str]:
+def steady_states(diagram: Diagram | Cycles) -> list[str]:
     """Without the counters, which have no branches."""
+    if isinstance(diagram, Cycles):
+        return [name for i, name in enumerate(diagram.state_names) if i not in diagram._counters]
     return [
         name
         for i, name in enumerate(diagram.state_names)
@@ -38,61 +34,71 @@ def steady_states(diagram: Diagram) -> list[str]:
 
 
 def bifurcation_diagram(
-    diagram: Diagram, state: Any = 0, envelope: Sweep | None = None, *, ax: Any = None
+    diagram: Diagram | Cycles,
+    state: Any = 0,
+    envelope: Sweep | None = None,
+    *,
+    cycles: Cycles | None = None,
+    ax: Any = None,
 ) -> Any:
-    """One state's branches, solid where stable. `envelope` is a sweep over the same parameter: its
-    minima and maxima are drawn where it still oscillates."""
+    """One state's branches and the extremes of its `cycles`, solid where stable. A forced model has
+    only cycles, which then come first. `envelope` is a sweep over the same parameter: its minima
+    and maxima are drawn where it still oscillates."""
     row = style.state_row(state, diagram.state_names)
     if diagram.state_names[row] not in (steady := steady_states(diagram)):
         raise InputError(
             f"{diagram.state_names[row]!r} only counts, and has no steady value; draw another "
             f"state, such as {steady[0]!r}"
         )
-    ax = style.axes(ax)
-    for branch in diagram.branches:
-        # A bifurcation is not stable itself, so a piece is stable if either end is.
-        start, pieces = 0, branch.stable[:-1] | branch.stable[1:]
-        for is_stable, run in groupby(pieces):
-            part = slice(start, (start := start + len(list(run))) + 1)
-            ax.plot(
-                branch.values[part],
-                branch.states[row, part],
-                **(_STABLE if is_stable else _UNSTABLE),
-            )
-    handles = [
-        Line2D([], [], label="stable", **_STABLE),
-        Line2D([], [], label="unstable", **_UNSTABLE),
-    ]
-    extremes = np.empty(0)
+    if isinstance(envelope, Cycles):
+        raise InputError("the third argument is a sweep; pass the cycles as cycles=")
+    cycles = diagram if isinstance(diagram, Cycles) else cycles
+    if cycles and (cycles.parameter, cycles.state_names) != (
+        diagram.parameter,
+        diagram.state_names,
+    ):
+        raise InputError(f"these cycles are not of this model as {diagram.parameter!r} varies")
+    ax, handles, points, heights = style.axes(ax), [], [], [np.empty(0)]
+    if isinstance(diagram, Diagram):
+        handles += _draw_branches(ax, diagram, row)
+        points += [(point.kind, point.value, point.state[row]) for point in diagram.points]
     if envelope is not None:
-        values = _only_axis(envelope, diagram.parameter)
+        values = style.only_axis(envelope, diagram.parameter)
         low, high = envelope.minimum[row], envelope.maximum[row]
         if (swings := high - low > 0.005 * np.fmax.reduce(abs(high))).any():
-            extremes = np.r_[low[swings], high[swings]]
+            heights.append(np.r_[low[swings], high[swings]])
             handles += ax.plot(
-                np.tile(values[swings], 2), extremes, label="simulated range", **_RANGE
+                np.tile(values[swings], 2), heights[-1], label="simulated range", **_RANGE
             )
-    tags = [(_TAGS[point.kind], point.value, point.state[row]) for point in diagram.points]
-    ax.plot(
-        [x for _, x, _ in tags],
-        [y for *_, y in tags],
-        "o",
-        color=style.BLACK,
-        markersize=4,
-        zorder=5,
-    )
+    lows = []
+    if cycles is not None:
+        handles += draw_families(
+            ax, cycles, lambda family: (family.minimum[row], family.maximum[row])
+        )
+        heights += [side[row] for f in cycles.families for side in (f.minimum, f.maximum)]
+        points += [(point.kind, point.value, point.maximum[row]) for point in cycles.points]
+        lows = [(point.kind, point.value, point.minimum[row]) for point in cycles.points]
+    handles += marks.draw(ax, points + lows)
     ax.set(
         xlabel=label(diagram.parameter), ylabel=label(diagram.state_names[row]), xlim=diagram.range
     )
-    _fit(ax, diagram, row, np.r_[extremes, [y for *_, y in tags]])
-    for kind in dict.fromkeys(point.kind for point in diagram.points):
-        name = f"{_TAGS[kind]}: {kind.replace('hopf', 'Hopf')}"
-        handles.append(
-            Line2D([], [], color=style.BLACK, linestyle="", marker="o", markersize=4, label=name)
-        )
+    if isinstance(diagram, Diagram):
+        _fit(ax, diagram, row, np.concatenate([*heights, [y for *_, y in points]]))
     style.legend(ax, handles)
-    style.annotate_apart(ax, tags)
+    style.annotate_apart(ax, marks.tags(points))
     return ax
+
+
+def _draw_branches(ax: Any, diagram: Diagram, row: int) -> list[Any]:
+    for branch in diagram.branches:
+        # A bifurcation is not stable itself, so a piece is stable if either end is.
+        for is_stable, part in style.runs(branch.stable[:-1] | branch.stable[1:]):
+            look = _STABLE if is_stable else _UNSTABLE
+            ax.plot(branch.values[part], branch.states[row, part], **look)
+    return [
+        Line2D([], [], label="stable", **_STABLE),
+        Line2D([], [], label="unstable", **_UNSTABLE),
+    ]
 
 
 def _fit(ax: Any, diagram: Diagram, row: int, kept: Any) -> None:
@@ -111,18 +117,9 @@ def _fit(ax: Any, diagram: Diagram, row: int, kept: Any) -> None:
         ax.set_ylim(shown.min() - 0.05 * np.ptp(shown), shown.max() + 0.05 * np.ptp(shown))
 
 
-def _only_axis(sweep: Sweep, name: str | None = None) -> Any:
-    if len(sweep.vary) != 1 or (name is not None and name not in sweep.vary):
-        wanted = "one parameter" if name is None else f"{name!r} alone"
-        raise InputError(
-            f"this figure needs a sweep over {wanted}, not over {', '.join(sweep.vary)}"
-        )
-    return next(iter(sweep.vary.values()))
-
-
 def sweep_range(sweep: Sweep, states: Any = None, *, ax: Any = None) -> Any:
     """Each state's minimum and maximum along a sweep of one parameter."""
-    values, ax, names = _only_axis(sweep), style.axes(ax), sweep.state_names
+    values, ax, names = style.only_axis(sweep), style.axes(ax), sweep.state_names
     rows = (
         range(min(len(names), 7)) if states is None else [style.state_row(s, names) for s in states]
     )

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from codegen.files import write_output
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, BLACK = COLOURS
 SIZE = (6.4, 4.2)
+TALL = (6.8, 5.8)  # for a long legend, or a second panel below
 MOST_PANELS = 4  # where a figure has one for each state
 FORMATS = ("png", "svg", "pdf")
 
@@ -45,7 +47,8 @@ def legend(ax: Any, handles: Any = None) -> None:
     """Above the axes, where it covers nothing."""
     handles = handles or ax.get_legend_handles_labels()[0]
     if handles:
-        columns = 6 if max(len(handle.get_label()) for handle in handles) < 12 else 3
+        longest = max(len(handle.get_label().replace("$", "")) for handle in handles)
+        columns = 6 if longest < 12 else 3 if longest < 26 else 2
         options = {"frameon": False, "fontsize": "small", "columnspacing": 1.2, "handlelength": 1.6}
         ax.legend(
             handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, **options
@@ -56,6 +59,22 @@ def state_row(state: Any, names: Sequence[str]) -> int:
     if isinstance(state, int) and 0 <= state < len(names):
         return state
     return index_of(state, names, "state")
+
+
+def runs(flags: Any) -> Iterator[tuple[bool, slice]]:
+    """Of equal flags on a curve's pieces, each with the points that it spans."""
+    start = 0
+    for flag, run in groupby(flags.tolist()):
+        yield flag, slice(start, (start := start + len(list(run))) + 1)
+
+
+def only_axis(sweep: Any, name: str | None = None) -> Any:
+    if len(sweep.vary) != 1 or (name is not None and name not in sweep.vary):
+        wanted = "one parameter" if name is None else f"{name!r} alone"
+        raise InputError(
+            f"this figure needs a sweep over {wanted}, not over {', '.join(sweep.vary)}"
+        )
+    return next(iter(sweep.vary.values()))
 
 
 def mark_equilibria(ax: Any, found: Any, rows: Sequence[int]) -> None:

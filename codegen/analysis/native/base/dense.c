@@ -2,11 +2,11 @@
 
 struct cg_lapack cg_lapack;
 
-#define SWAP(type, a, b)      \
-    do {                      \
-        const type kept = a;  \
-        a = b;                \
-        b = kept;             \
+#define SWAP(type, a, b)     \
+    do {                     \
+        const type kept = a; \
+        a = b;               \
+        b = kept;            \
     } while (0)
 
 /* LAPACK stores by columns, and so factors the transpose. */
@@ -17,12 +17,15 @@ static int solve_by_lapack(int n, int sides, double *a, int stride)
     cg_lapack.dgetrf(&n, &n, a, &stride, pivots, &failed);
     if (failed)
         return 0;
-    FOR(s, sides) {
-        FOR(i, n) side[i] = a[(ptrdiff_t)i * stride + n + s];
+    FOR (s, sides) {
+        FOR (i, n)
+            side[i] = a[(ptrdiff_t)i * stride + n + s];
         cg_lapack.dgetrs("T", &n, &one, a, &stride, pivots, side, &n, &failed);
-        FOR(i, n) a[(ptrdiff_t)i * stride + n + s] = side[i];
+        FOR (i, n)
+            a[(ptrdiff_t)i * stride + n + s] = side[i];
     }
-    FOR(i, n) sign *= (pivots[i] != i + 1) != (a[(ptrdiff_t)i * stride + i] < 0) ? -1 : 1;
+    FOR (i, n)
+        sign *= (pivots[i] != i + 1) != (a[(ptrdiff_t)i * stride + i] < 0) ? -1 : 1;
     return sign;
 }
 
@@ -31,7 +34,7 @@ int cg_solve(int n, int sides, double *a, ptrdiff_t stride)
     if (n >= CG_LEAST_FOR_LAPACK)
         return solve_by_lapack(n, sides, a, (int)stride);
     int sign = 1;
-    FOR(k, n) {
+    FOR (k, n) {
         double *top = a + k * stride, *best = top;
         for (double *row = top + stride; row < a + n * stride; row += stride)
             best = fabs(row[k]) > fabs(best[k]) ? row : best;
@@ -49,7 +52,9 @@ int cg_solve(int n, int sides, double *a, ptrdiff_t stride)
                 row[j] -= row[k] * top[j];
     }
     for (int k = n - 1; k > 0; k--)
-        FOR(i, k) FOR(s, sides) a[i * stride + n + s] -= a[i * stride + k] * a[k * stride + n + s];
+        FOR (i, k)
+            FOR (s, sides)
+                a[i * stride + n + s] -= a[i * stride + k] * a[k * stride + n + s];
     return sign;
 }
 
@@ -57,7 +62,7 @@ int cg_triangulate(int rows, int pivots, int columns, double *a, ptrdiff_t strid
 {
     int sign = 1;
     double sums[columns];
-    FOR(k, pivots) {
+    FOR (k, pivots) {
         double *top = a + k * stride, below = 0;
         for (int i = k + 1; i < rows; i++)
             below += square(a[i * stride + k]);
@@ -96,16 +101,19 @@ void cg_factor(cg_pivoted *m)
     const int n = m->n;
     double complex(*a)[n] = (void *)m->a;
     m->sign = 1;
-    FOR(i, n) m->rows[i] = m->columns[i] = i;
-    FOR(k, n - 1) {
+    FOR (i, n)
+        m->rows[i] = m->columns[i] = i;
+    FOR (k, n - 1) {
         int row = k, column = k;
         double largest = 0;
         for (int i = k; i < n; i++)
             for (int j = k; j < n; j++)
                 if (bulk(a[i][j]) > largest)
                     largest = bulk(a[row = i][column = j]);
-        FOR(j, n) SWAP(double complex, a[k][j], a[row][j]);
-        FOR(i, n) SWAP(double complex, a[i][k], a[i][column]);
+        FOR (j, n)
+            SWAP(double complex, a[k][j], a[row][j]);
+        FOR (i, n)
+            SWAP(double complex, a[i][k], a[i][column]);
         SWAP(int, m->rows[k], m->rows[row]);
         SWAP(int, m->columns[k], m->columns[column]);
         m->sign *= (row != k) ^ (column != k) ^ (creal(a[k][k]) < 0) ? -1 : 1;
@@ -127,14 +135,16 @@ static void substitute_back(const cg_pivoted *m, double complex *x, double compl
             x[i] -= m->a[i * n + j] * x[j];
         x[i] *= m->a[i * n + i];
     }
-    FOR(i, n) into[m->columns[i]] = x[i];
+    FOR (i, n)
+        into[m->columns[i]] = x[i];
 }
 
 double complex cg_null_vectors(const cg_pivoted *m, double complex *v, double complex *w)
 {
     const int n = m->n;
     double complex x[n];
-    FOR(i, n) x[i] = i == n - 1;
+    FOR (i, n)
+        x[i] = i == n - 1;
     substitute_back(m, x, v);
     for (int j = n - 1; j >= 0; j--) {
         x[j] = j == n - 1;
@@ -149,9 +159,10 @@ void cg_substitute(const cg_pivoted *m, int is_singular, double complex *side)
 {
     const int n = m->n;
     double complex x[n];
-    FOR(i, n) {
+    FOR (i, n) {
         x[i] = side[m->rows[i]];
-        FOR(j, i) x[i] -= m->a[i * n + j] * x[j];
+        FOR (j, i)
+            x[i] -= m->a[i * n + j] * x[j];
     }
     x[n - 1] = is_singular ? 0 : x[n - 1] * reciprocal_of(m->a[n * n - 1]);
     substitute_back(m, x, side);

@@ -18,7 +18,8 @@ static inline double bulk(double complex a) { return fabs(creal(a)) + fabs(cimag
 static inline double dot(int n, const double *a, const double *b)
 {
     double sum = 0;
-    FOR(i, n) sum += a[i] * b[i];
+    FOR (i, n)
+        sum += a[i] * b[i];
     return sum;
 }
 

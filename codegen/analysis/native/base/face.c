@@ -5,7 +5,7 @@
 ptrdiff_t cg_face_scratch(const cg_model *model)
 {
     ptrdiff_t most = 0;
-    FOR(k, CG_MEMBERS) {
+    FOR (k, CG_MEMBERS) {
         const cg_kernel *kernel = model->members[k].kernel;
         if (kernel && kernel->values + kernel->work > most)
             most = kernel->values + kernel->work;
@@ -31,17 +31,19 @@ void cg_face_call(cg_face *face, int member, double t, const double *directions,
 void cg_face_restrict(const cg_face *face, const double *jacobian, double *restricted)
 {
     const int n = face->n, count = face->free_count;
-    FOR(i, count) {
+    FOR (i, count) {
         const double *row = jacobian + (ptrdiff_t)face->free[i] * n;
         double *out = restricted + (ptrdiff_t)i * count;
-        FOR(j, count) out[j] = row[face->free[j]];
-        FOR(k, face->totals)
-        FOR(j, count) out[j] -= row[face->pivots[k]] * face->weights[k * n + face->free[j]];
+        FOR (j, count)
+            out[j] = row[face->free[j]];
+        FOR (k, face->totals)
+            FOR (j, count)
+                out[j] -= row[face->pivots[k]] * face->weights[k * n + face->free[j]];
     }
 }
 
 void cg_face_lift(const cg_face *face, double *change)
 {
-    FOR(k, face->totals)
-    change[face->pivots[k]] = -dot(face->n, face->weights + k * face->n, change);
+    FOR (k, face->totals)
+        change[face->pivots[k]] = -dot(face->n, face->weights + k * face->n, change);
 }

@@ -18,15 +18,17 @@ static int isolate(int n, double *a, double complex *values)
     const int stride = n;
     for (int k = n - 1; k >= 0; k--) {
         int in_row = 0, in_column = 0;
-        FOR(j, n) {
+        FOR (j, n) {
             in_row |= j != k && a[k * stride + j] != 0;
             in_column |= j != k && a[j * stride + k] != 0;
         }
         if (in_row && in_column)
             continue;
         values[--n] = a[k * stride + k];
-        FOR(j, n + 1) a[k * stride + j] = a[n * stride + j];
-        FOR(i, n) a[i * stride + k] = a[i * stride + n];
+        FOR (j, n + 1)
+            a[k * stride + j] = a[n * stride + j];
+        FOR (i, n)
+            a[i * stride + k] = a[i * stride + n];
         k = n;
     }
     for (int i = 1; i < n; i++)
@@ -39,19 +41,20 @@ static void balance(int n, double (*a)[n])
 {
     for (int round = 0, changed = 1; changed && round < MOST_BALANCINGS; round++) {
         changed = 0;
-        FOR(k, n) {
+        FOR (k, n) {
             double row = 0, column = 0;
-            FOR(j, n) {
+            FOR (j, n) {
                 row += j == k ? 0 : fabs(a[k][j]);
                 column += j == k ? 0 : fabs(a[j][k]);
             }
             if ((row < 8 * column && column < 8 * row) || row == 0 || column == 0)
                 continue;
             const double factor = ldexp(1, (ilogb(row) - ilogb(column)) / 2);
-            FOR(j, n) if (j != k) {
-                a[k][j] /= factor;
-                a[j][k] *= factor;
-            }
+            FOR (j, n)
+                if (j != k) {
+                    a[k][j] /= factor;
+                    a[j][k] *= factor;
+                }
             changed = 1;
         }
     }
@@ -70,14 +73,17 @@ static inline void reflect(int n, double (*a)[n], int first, int length, double 
     const double weight = 1 / (norm * v[0]);
     for (int j = first > low ? first - 1 : low; j <= high; j++) {
         double sum = 0;
-        FOR(i, length) sum += v[i] * a[first + i][j];
-        FOR(i, length) a[first + i][j] -= weight * sum * v[i];
+        FOR (i, length)
+            sum += v[i] * a[first + i][j];
+        FOR (i, length)
+            a[first + i][j] -= weight * sum * v[i];
     }
     for (int i = 1; first > low && i < length; i++)
         a[first + i][first - 1] = 0;
     for (int i = low; i <= high && i <= first + length; i++) {
         const double sum = weight * dot(length, a[i] + first, v);
-        FOR(j, length) a[i][first + j] -= sum * v[j];
+        FOR (j, length)
+            a[i][first + j] -= sum * v[j];
     }
 }
 
@@ -111,7 +117,8 @@ static int by_shifts(int n, double (*a)[n], double complex *values)
 {
     double v[n];
     for (int k = 1; k < n - 1; k++) {
-        FOR(i, n - k) v[i] = a[k + i][k - 1];
+        FOR (i, n - k)
+            v[i] = a[k + i][k - 1];
         reflect(n, a, k, n - k, v, 0, n - 1);
     }
     for (int high = n - 1, shifts = 0; high >= 0;) {
@@ -143,7 +150,8 @@ static int by_shifts(int n, double (*a)[n], double complex *values)
         v[2] = a[low + 1][low] * a[low + 2][low + 1];
         for (int k = low; k < high - 1; k++) {
             reflect(n, a, k, 3, v, low, high);
-            FOR(i, 3) v[i] = k + 1 + i <= high ? a[k + 1 + i][k] : 0;
+            FOR (i, 3)
+                v[i] = k + 1 + i <= high ? a[k + 1 + i][k] : 0;
         }
         reflect(n, a, high - 1, 2, v, low, high);
     }
@@ -158,7 +166,8 @@ static int by_lapack(int n, double *a, double complex *values)
         cg_lapack.dgeev("N", "N", &n, a, &n, real, imaginary, NULL, &one, NULL, &one, work, &room,
                         &failed);
     free(work);
-    FOR(i, failed ? 0 : n) values[i] = CMPLX(real[i], imaginary[i]);
+    FOR (i, failed ? 0 : n)
+        values[i] = CMPLX(real[i], imaginary[i]);
     return !failed;
 }
 
@@ -171,39 +180,46 @@ static int of_finite(int n, double *a, double complex *values)
     if (n > 2)
         balance(n, (void *)a);
     double largest = DBL_MIN;
-    FOR(k, n * n) largest = larger(fabs(a[k]), largest);
+    FOR (k, n * n)
+        largest = larger(fabs(a[k]), largest);
     if (n == 2) /* whose entries off the diagonal count only as a product */
         largest = fabs(a[0]) + fabs(a[3]) + sqrt(fabs(a[1])) * sqrt(fabs(a[2])) + DBL_MIN;
     const double unit = ldexp(1, ilogb(largest)), reciprocal = 1 / unit;
-    FOR(k, n * n) a[k] *= reciprocal;
+    FOR (k, n * n)
+        a[k] *= reciprocal;
     if (n == 2)
         of_two_by_two(a[0], a[1], a[2], a[3], values);
     else if (!by_shifts(n, (void *)a, values))
         return 0;
-    FOR(i, n) values[i] *= unit;
+    FOR (i, n)
+        values[i] *= unit;
     return 1;
 }
 
 void cg_eigenvalues(int n, double *a, double complex *values)
 {
     double poison = 0;
-    FOR(k, n * n) poison += 0 * a[k];
+    FOR (k, n * n)
+        poison += 0 * a[k];
     if (poison != 0 || !of_finite(n, a, values))
-        FOR(i, n) values[i] = CMPLX(NAN, NAN);
+        FOR (i, n)
+            values[i] = CMPLX(NAN, NAN);
 }
 
 /* Carries an orthonormal `frame`, whose rows are its axes, through one factor: F Q = Q' R. */
 static void carry(int n, const double *factor, double *frame, double *triangle, double *pair)
 {
-    FOR(i, n) FOR(j, n) {
-        pair[i * 2 * n + j] = dot(n, factor + i * n, frame + j * n);
-        pair[i * 2 * n + n + j] = i == j;
-    }
+    FOR (i, n)
+        FOR (j, n) {
+            pair[i * 2 * n + j] = dot(n, factor + i * n, frame + j * n);
+            pair[i * 2 * n + n + j] = i == j;
+        }
     cg_triangulate(n, n, 2 * n, pair, 2 * n);
-    FOR(i, n) FOR(j, n) {
-        triangle[i * n + j] = pair[i * 2 * n + j];
-        frame[i * n + j] = pair[i * 2 * n + n + j];
-    }
+    FOR (i, n)
+        FOR (j, n) {
+            triangle[i * n + j] = pair[i * 2 * n + j];
+            frame[i * n + j] = pair[i * 2 * n + n + j];
+        }
 }
 
 /* Where the block of `turn` that begins at `first` ends. */
@@ -221,17 +237,21 @@ static double of_cluster(int n, int count, const double *triangles, const double
                          int size, double *work, double complex *logarithms)
 {
     double *product = work, *next = work + size * size, level = 0, scale = 1;
-    FOR(i, size) FOR(j, size) product[i * size + j] = turn[(first + i) * n + first + j];
-    FOR(k, count) {
+    FOR (i, size)
+        FOR (j, size)
+            product[i * size + j] = turn[(first + i) * n + first + j];
+    FOR (k, count) {
         const double *triangle = triangles + ((ptrdiff_t)k * n + first) * n + first;
         double largest = DBL_MIN;
-        FOR(i, size) FOR(j, size) {
-            double sum = 0;
-            for (int l = i; l < size; l++)
-                sum += triangle[i * n + l] * product[l * size + j];
-            largest = larger(fabs(next[i * size + j] = sum), largest);
-        }
-        FOR(i, size * size) product[i] = next[i] / largest;
+        FOR (i, size)
+            FOR (j, size) {
+                double sum = 0;
+                for (int l = i; l < size; l++)
+                    sum += triangle[i * n + l] * product[l * size + j];
+                largest = larger(fabs(next[i * size + j] = sum), largest);
+            }
+        FOR (i, size * size)
+            product[i] = next[i] / largest;
         scale *= largest;
         if (!(scale > 1e-100 && scale < 1e100)) {
             level += log(scale);
@@ -240,7 +260,7 @@ static double of_cluster(int n, int count, const double *triangles, const double
     }
     cg_eigenvalues(size, product, logarithms);
     double low = INFINITY, high = -INFINITY;
-    FOR(i, size) {
+    FOR (i, size) {
         const double modulus = log(cabs(logarithms[i]) * scale) + level;
         logarithms[i] = CMPLX(modulus, carg(logarithms[i]));
         low = lesser(modulus, low);
@@ -256,11 +276,15 @@ void cg_eigenvalues_of_product(int n, int count, const double *factors, double *
 {
     const ptrdiff_t area = n * n;
     double *frame = work, *turn = frame + area, *pair = turn + area, *triangles = pair + 2 * area;
-    FOR(k, area) frame[k] = k / n == k % n;
-    FOR(sweep, MOST_SWEEPS) {
+    FOR (k, area)
+        frame[k] = k / n == k % n;
+    FOR (sweep, MOST_SWEEPS) {
         memcpy(turn, frame, (size_t)area * sizeof *turn);
-        FOR(k, count) carry(n, factors + k * area, frame, triangles + k * area, pair);
-        FOR(i, n) FOR(j, n) pair[i * n + j] = dot(n, turn + i * n, frame + j * n);
+        FOR (k, count)
+            carry(n, factors + k * area, frame, triangles + k * area, pair);
+        FOR (i, n)
+            FOR (j, n)
+                pair[i * n + j] = dot(n, turn + i * n, frame + j * n);
         memcpy(turn, pair, (size_t)area * sizeof *turn);
         int is_wide = 0;
         for (int first = 0, end; first < n; first = end) {

@@ -29,8 +29,8 @@ struct cg_curve {
     void (*test)(cg_curve *curve, double *points, int count);
     int tests, notes;
 
-    double *matrix; /* size by size + 2 */
-    double work;    /* since `attend` was last called */
+    double *matrix;               /* size by size + 2 */
+    double work;                  /* since `attend` was last called */
     int (*attend)(void *context); /* non-zero cancels */
     void *context;
     int is_cancelled; /* by that, or for lack of memory */
@@ -72,9 +72,9 @@ static inline void cg_copy_point(const cg_curve *curve, double *to, const double
 /* For each unknown, a change that counts as large near `u`. Wide ranges are followed by ratios. */
 static inline void cg_scale(const cg_curve *curve, const double *u, double *scale)
 {
-    FOR(i, curve->size)
-    scale[i] = lesser(larger(CG_STEPS_PER_UNIT * fabs(u[i]), curve->units[2 * i]),
-                      curve->units[2 * i + 1]);
+    FOR (i, curve->size)
+        scale[i] = lesser(larger(CG_STEPS_PER_UNIT * fabs(u[i]), curve->units[2 * i]),
+                          curve->units[2 * i + 1]);
 }
 
 /* Of one factorisation. Now and then it lets the caller attend. */

@@ -16,7 +16,8 @@
 
 static void take_notes(const cg_curve *curve, double *point, const double *neighbour)
 {
-    FOR(k, curve->notes) CG_NOTES(curve, point)[k] = CG_NOTES(curve, neighbour)[k];
+    FOR (k, curve->notes)
+        CG_NOTES(curve, point)[k] = CG_NOTES(curve, neighbour)[k];
 }
 
 /* How far `u` lies along the chord from `a` to `b`, times the chord's length. */
@@ -24,7 +25,8 @@ static double along(const cg_curve *curve, const double *a, const double *b, con
 {
     double scale[curve->size], sum = 0;
     cg_scale(curve, a, scale);
-    FOR(i, curve->size) sum += (b[i] - a[i]) / scale[i] * ((u[i] - a[i]) / scale[i]);
+    FOR (i, curve->size)
+        sum += (b[i] - a[i]) / scale[i] * ((u[i] - a[i]) / scale[i]);
     return sum;
 }
 
@@ -33,20 +35,22 @@ static void cut_open(cg_curve *curve, cg_path *path)
 {
     int cut = 0;
     double clearest = 0;
-    FOR(k, path->count - 1) {
+    FOR (k, path->count - 1) {
         double least = CG_SIDE(curve, POINT(k)) ? INFINITY : 0;
-        FOR(which, curve->tests) least = lesser(least, fabs(TEST(k, which)));
+        FOR (which, curve->tests)
+            least = lesser(least, fabs(TEST(k, which)));
         if (least > clearest) {
             clearest = least;
             cut = k;
         }
     }
     cg_path turned = {0};
-    FOR(k, path->count) {
+    FOR (k, path->count) {
         cg_insert(curve, &turned, k, POINT((cut + k) % (path->count - 1)));
         if (curve->is_cancelled)
             break;
-        FOR(note, curve->notes) CG_NOTES(curve, cg_point_of(curve, &turned, k))[note] = NAN;
+        FOR (note, curve->notes)
+            CG_NOTES(curve, cg_point_of(curve, &turned, k))[note] = NAN;
     }
     free(path->points);
     *path = turned;
@@ -57,7 +61,7 @@ static void cut_open(cg_curve *curve, cg_path *path)
    those of the step before, of this one and of the one after. */
 static int is_risky(const cg_curve *curve, const cg_path *path, int k, const double *lengths)
 {
-    FOR(which, curve->tests) {
+    FOR (which, curve->tests) {
         const double here = TEST(k, which), next = TEST(k + 1, which);
         const double slope = (next - here) / lengths[1];
         double kink = 0;
@@ -84,7 +88,7 @@ static int refine(cg_curve *curve, cg_path *path)
 {
     double middle[CG_WIDTH(curve)], lengths[3] = {NAN, NAN, length_after(curve, path, 0)};
     cg_path added = {0};
-    FOR(k, path->count - 1) {
+    FOR (k, path->count - 1) {
         lengths[0] = lengths[1];
         lengths[1] = lengths[2];
         lengths[2] = length_after(curve, path, k + 1);
@@ -120,7 +124,8 @@ static int tested_between(cg_curve *curve, const double *a, const double *b, dou
     for (int k = 0; k < 2 && !is_found; k++)
         if ((is_found = cg_between(curve, a, b, share - GAPS[k], point) &&
                         cg_between(curve, a, b, share + GAPS[k], other)))
-            FOR(i, curve->size) point[i] = 0.5 * (point[i] + other[i]);
+            FOR (i, curve->size)
+                point[i] = 0.5 * (point[i] + other[i]);
     if (is_found) {
         take_notes(curve, point, a);
         curve->test(curve, point, 1);
@@ -135,7 +140,7 @@ static int locate(cg_curve *curve, const double *a, const double *b, int which, 
     double f[3] = {CG_TESTS(curve, a)[which], CG_TESTS(curve, b)[which], 0};
     const double allowed = CONTINUOUS * larger(fabs(f[0]), fabs(f[1]));
     double least = INFINITY, share = f[0] / (f[0] - f[1]);
-    FOR(iteration, MOST_ITERATIONS) {
+    FOR (iteration, MOST_ITERATIONS) {
         const double at = x[0] + share * (x[1] - x[0]);
         if (!tested_between(curve, a, b, at, point))
             return 0;
@@ -176,7 +181,7 @@ static void find_zeros(cg_curve *curve, const cg_path *path, int which, cg_path 
 {
     double zero[CG_WIDTH(curve)];
     int clear = -1; /* the last point with a sign, unless a crossing, which is located, followed */
-    FOR(k, path->count) {
+    FOR (k, path->count) {
         if (!CG_SIDE(curve, POINT(k))) {
             clear = -1;
             continue;
@@ -205,20 +210,22 @@ void cg_examine(cg_curve *curve, cg_path *path, int is_closed, cg_path *lost)
     curve->test(curve, path->points, path->count);
     if (is_closed)
         cut_open(curve, path);
-    FOR(round, path->count > 2 ? MOST_HALVINGS : 0)
-    if (curve->is_cancelled || path->count > MOST_POINTS || !refine(curve, path))
-        break;
+    FOR (round, path->count > 2 ? MOST_HALVINGS : 0)
+        if (curve->is_cancelled || path->count > MOST_POINTS || !refine(curve, path))
+            break;
     cg_path found = {0};
-    FOR(which, curve->tests) find_zeros(curve, path, which, &found, lost);
+    FOR (which, curve->tests)
+        find_zeros(curve, path, which, &found, lost);
     /* The last one first, so that the places of the others stay. */
     for (; found.count && !curve->is_cancelled; found.count--) {
         double *last = found.points;
-        FOR(k, found.count) {
+        FOR (k, found.count) {
             double *other = cg_point_of(curve, &found, k);
             const int place = (int)CG_SIDE(curve, other);
             const double *a = POINT(place), *b = POINT(place + 1);
             if (place > CG_SIDE(curve, last) ||
-                (place == CG_SIDE(curve, last) && along(curve, a, b, other) > along(curve, a, b, last)))
+                (place == CG_SIDE(curve, last) &&
+                 along(curve, a, b, other) > along(curve, a, b, last)))
                 last = other;
         }
         const int place = (int)CG_SIDE(curve, last);

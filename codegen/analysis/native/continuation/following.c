@@ -5,19 +5,19 @@
 #define MOST_POINTS 20000
 #define SHORTEST_STEP 1e-10
 #define STEP_AT_A_CROSSING 1e-4 /* closer than this the corrector is too ill-conditioned */
-#define STEP_TO_GIVE_UP 1e-7    /* a crossing or a limit that is not located from so near is passed */
+#define STEP_TO_GIVE_UP 1e-7 /* a crossing or a limit that is not located from so near is passed */
 #define NEAR_A_LIMIT 1e-6 /* a curve that stops so shortly before it leaves has not stopped early */
 #define NEAR_ZERO 1e-6    /* from here the tangent reaches a singular end, to its square */
-#define NEAR_ENOUGH 2e-4 /* if rounding, which grows on the way, has shortened the step to */
-#define STUCK 1e-2 /* of the way */
+#define NEAR_ENOUGH 2e-4  /* if rounding, which grows on the way, has shortened the step to */
+#define STUCK 1e-2        /* of the way */
 #define TOWARDS_ZERO 0.75 /* of the way there, in one step */
 #define ROUNDING 1e-12    /* a point so little beyond a limit is on it */
 #define STILL 1e-9        /* of a step: a change of the parameters along an asymptote */
 #define OFF_A_FACE 1e-10
-#define FALL 1e-8         /* of itself: a state that shrinks more in one step has changed curves */
-#define STEEP_FALL 0.05   /* the same for an unknown that keeps off 0 */
-#define SAGGING 0.01      /* the square of an arc's distance from its chord, over that of the chord */
-#define BEHIND 1e-8       /* of a chord: so far before its start is rounding */
+#define FALL 1e-8       /* of itself: a state that shrinks more in one step has changed curves */
+#define STEEP_FALL 0.05 /* the same for an unknown that keeps off 0 */
+#define SAGGING 0.01    /* the square of an arc's distance from its chord, over that of the chord */
+#define BEHIND 1e-8     /* of a chord: so far before its start is rounding */
 #define SAME_POINT 1e-7
 #define ON_A_CHORD 1e-3     /* of its length: a point corrected from one is so near its aim */
 #define SHORT_CHORD 1e-3    /* as at a crossing, where nothing can be corrected */
@@ -28,23 +28,25 @@ static double product(int n, const double *scale, const double *a, const double 
                       const double *d)
 {
     double sum = 0;
-    FOR(i, n) sum += (b[i] - (a ? a[i] : 0)) / scale[i] * ((d[i] - (c ? c[i] : 0)) / scale[i]);
+    FOR (i, n)
+        sum += (b[i] - (a ? a[i] : 0)) / scale[i] * ((d[i] - (c ? c[i] : 0)) / scale[i]);
     return sum;
 }
 
 static double farthest(int n, const double *scale, const double *a, const double *b)
 {
     double most = 0;
-    FOR(i, n) most = larger(most, fabs(b[i] - a[i]) / scale[i]);
+    FOR (i, n)
+        most = larger(most, fabs(b[i] - a[i]) / scale[i]);
     return most;
 }
 
 static int is_beyond(const cg_curve *curve, const double *u, const double *scale)
 {
     int is_outside = 0;
-    FOR(i, curve->size)
-    is_outside |= larger(curve->limits[2 * i] - u[i], u[i] - curve->limits[2 * i + 1]) >
-                  ROUNDING * scale[i];
+    FOR (i, curve->size)
+        is_outside |= larger(curve->limits[2 * i] - u[i], u[i] - curve->limits[2 * i + 1]) >
+                      ROUNDING * scale[i];
     return is_outside;
 }
 
@@ -68,7 +70,8 @@ static double turn_of(const cg_curve *curve, const double *a, const double *b, c
     const double first = product(n, scale, 0, s, 0, s), chord = product(n, scale, a, b, a, b);
     if (!(chord > 0))
         return INFINITY;
-    const double along = product(n, scale, 0, s, 0, t) / sqrt(first * product(n, scale, 0, t, 0, t));
+    const double along =
+        product(n, scale, 0, s, 0, t) / sqrt(first * product(n, scale, 0, t, 0, t));
     const double ahead = product(n, scale, 0, s, a, b) / sqrt(first * chord);
     return larger(acos(lesser(along, 1)), 2 * acos(lesser(ahead, 1)));
 }
@@ -78,13 +81,16 @@ static int fell_onto_a_face(const cg_curve *curve, const double *a, const double
                             const double *scale)
 {
     int fell = 0;
-    FOR(i, curve->states) fell |= fabs(a[i]) > OFF_A_FACE * scale[i] && fabs(b[i]) < FALL * fabs(a[i]);
-    FOR(i, curve->size) fell |= curve->keeps_off[i] && b[i] < STEEP_FALL * a[i];
+    FOR (i, curve->states)
+        fell |= fabs(a[i]) > OFF_A_FACE * scale[i] && fabs(b[i]) < FALL * fabs(a[i]);
+    FOR (i, curve->size)
+        fell |= curve->keeps_off[i] && b[i] < STEEP_FALL * a[i];
     return fell;
 }
 
 /* Whether `u` is as near to the chord as the arc from `a` to `b` could be. */
-static int is_on_chord(int n, const double *scale, const double *a, const double *b, const double *u)
+static int is_on_chord(int n, const double *scale, const double *a, const double *b,
+                       const double *u)
 {
     const double length = product(n, scale, a, b, a, b), along = product(n, scale, a, b, a, u);
     return -BEHIND * length <= along && along <= length &&
@@ -96,14 +102,14 @@ static int at_the_limit(cg_curve *curve, const double *inside, const double *out
     const int n = curve->size;
     double guess[n], normal[n], scale[n], share = INFINITY;
     int k = 0;
-    FOR(i, n) {
+    FOR (i, n) {
         const double bound = clipped(curve, i, outside[i]);
         if (bound != outside[i] && (bound - inside[i]) / (outside[i] - inside[i]) < share) {
             share = (bound - inside[i]) / (outside[i] - inside[i]);
             k = i;
         }
     }
-    FOR(i, n) {
+    FOR (i, n) {
         guess[i] = inside[i] + share * (outside[i] - inside[i]);
         normal[i] = i == k ? outside[i] - inside[i] : 0;
     }
@@ -123,14 +129,15 @@ static double reach_of(const cg_curve *curve, const double *point, int i)
 }
 
 /* An unknown that falls like the square of another seems half as far from 0. */
-static void extrapolate_to_zero(const cg_curve *curve, const double *point, double nearest, double *end)
+static void extrapolate_to_zero(const cg_curve *curve, const double *point, double nearest,
+                                double *end)
 {
     double reach = 0;
-    FOR(i, curve->size)
-    if (reach_of(curve, point, i) < 4 * nearest)
-        reach = larger(reach_of(curve, point, i), reach);
+    FOR (i, curve->size)
+        if (reach_of(curve, point, i) < 4 * nearest)
+            reach = larger(reach_of(curve, point, i), reach);
     cg_copy_point(curve, end, point);
-    FOR(i, curve->size) {
+    FOR (i, curve->size) {
         const double ahead = point[i] + reach * CG_TANGENT(curve, point)[i];
         end[i] = reach_of(curve, point, i) <= reach ? 0 : clipped(curve, i, ahead);
     }
@@ -148,13 +155,15 @@ static verdict at_a_crossing(cg_curve *curve, const double *here, const double *
         return SHORTEN;
     double crossing[CG_WIDTH(curve)];
     cg_copy_point(curve, crossing, next);
-    FOR(i, n) crossing[i] = 0.5 * (here[i] + next[i]);
+    FOR (i, n)
+        crossing[i] = 0.5 * (here[i] + next[i]);
     if (curve->locates_crossings &&
         !(cg_crossing_near(curve, crossing) && farthest(n, scale, here, crossing) < 2 * step))
         return step > STEP_TO_GIVE_UP ? SHORTEN : GO_ON;
     if (is_beyond(curve, crossing, scale))
         return GO_ON;
-    FOR(i, n) crossing[i] = clipped(curve, i, crossing[i]);
+    FOR (i, n)
+        crossing[i] = clipped(curve, i, crossing[i]);
     CG_SIDE(curve, crossing) = 0;
     CG_MARK(curve, crossing) = CG_CROSSING;
     cg_insert(curve, path, path->count, crossing);
@@ -170,7 +179,8 @@ static int is_along_an_asymptote(const cg_curve *curve, const double *here, cons
     const double change = farthest(curve->parameters, scale + first, here + first, next + first);
     *still_for = change < STILL * step ? *still_for + step : 0;
     int is_far = 0;
-    FOR(i, curve->states) is_far |= fabs(next[i]) > far[i];
+    FOR (i, curve->states)
+        is_far |= fabs(next[i]) > far[i];
     return is_far && *still_for > 3 * curve->longest_step;
 }
 
@@ -184,7 +194,8 @@ static int follow_one_way(cg_curve *curve, const double *start, const double *fa
     cg_insert(curve, path, path->count, here);
     while (step > SHORTEST_STEP && path->count - before < MOST_POINTS && !curve->is_cancelled) {
         double reach = INFINITY;
-        FOR(i, n) reach = lesser(reach_of(curve, here, i), reach);
+        FOR (i, n)
+            reach = lesser(reach_of(curve, here, i), reach);
         if (reach < NEAR_ZERO || (reach < NEAR_ENOUGH && step < STUCK * reach)) {
             extrapolate_to_zero(curve, here, reach, last);
             cg_insert(curve, path, path->count, last);
@@ -192,7 +203,8 @@ static int follow_one_way(cg_curve *curve, const double *start, const double *fa
         }
         step = lesser(step, TOWARDS_ZERO * reach);
         cg_scale(curve, here, scale);
-        FOR(i, n) guess[i] = here[i] + step * CG_TANGENT(curve, here)[i];
+        FOR (i, n)
+            guess[i] = here[i] + step * CG_TANGENT(curve, here)[i];
         const int is_found = cg_correct(curve, guess, CG_TANGENT(curve, here), next);
         const double turn = is_found ? turn_of(curve, here, next, scale) : INFINITY;
         if (!(turn <= curve->largest_turn) || fell_onto_a_face(curve, here, next, scale)) {
@@ -230,7 +242,7 @@ static int follow_one_way(cg_curve *curve, const double *start, const double *fa
         step = lesser(step * growth, curve->longest_step);
     }
     int stays_inside = !curve->is_cancelled;
-    FOR(i, n) {
+    FOR (i, n) {
         const double ahead = here[i] + NEAR_A_LIMIT * CG_TANGENT(curve, here)[i];
         stays_inside &= ahead == clipped(curve, i, ahead);
     }
@@ -241,7 +253,8 @@ static int follow_one_way(cg_curve *curve, const double *start, const double *fa
 
 static void turn_round(const cg_curve *curve, double *point)
 {
-    FOR(i, curve->size + 1) CG_TANGENT(curve, point)[i] *= -1; /* and the side */
+    FOR (i, curve->size + 1)
+        CG_TANGENT(curve, point)[i] *= -1; /* and the side */
 }
 
 int cg_follow(cg_curve *curve, const double *start, const double *far, cg_path *path)
@@ -255,13 +268,15 @@ int cg_follow(cg_curve *curve, const double *start, const double *far, cg_path *
     if (cg_correct(curve, point, CG_TANGENT(curve, point), again)) /* F may depend on the heading */
         CG_SIDE(curve, point) = CG_SIDE(curve, again);
     follow_one_way(curve, point, far, &both);
-    FOR(k, both.count / 2) {
-        double *a = cg_point_of(curve, &both, k), *b = cg_point_of(curve, &both, both.count - 1 - k);
+    FOR (k, both.count / 2) {
+        double *a = cg_point_of(curve, &both, k),
+               *b = cg_point_of(curve, &both, both.count - 1 - k);
         cg_copy_point(curve, point, a);
         cg_copy_point(curve, a, b);
         cg_copy_point(curve, b, point);
     }
-    FOR(k, both.count) turn_round(curve, cg_point_of(curve, &both, k));
+    FOR (k, both.count)
+        turn_round(curve, cg_point_of(curve, &both, k));
     if (both.count && CG_MARK(curve, path->points) == CG_DEAD_END)
         CG_MARK(curve, cg_point_of(curve, &both, both.count - 1)) = CG_DEAD_END;
     for (int k = 1; k < path->count; k++)
@@ -277,7 +292,7 @@ int cg_passes_through(cg_curve *curve, const double *places, int count, ptrdiff_
     const int n = curve->size;
     double scale[n], point[CG_WIDTH(curve)], from_a = INFINITY;
     cg_scale(curve, u, scale);
-    FOR(k, count) {
+    FOR (k, count) {
         const double *b = places + k * stride, *a = k ? b - stride : b;
         const double from_b = sqrt(product(n, scale, u, b, u, b)), detour = from_a + from_b;
         const double length = sqrt(product(n, scale, a, b, a, b));

@@ -16,21 +16,26 @@ void cg_local_rates(const cg_collocation *c, int interval, int node, int first, 
 {
     const double *corner = corner_at(c, interval, node, first);
     double *block = c->matrix;
-    FOR(i, size) FOR(j, size) block[i * size + j] = corner[i * c->field.face.free_count + j];
+    FOR (i, size)
+        FOR (j, size)
+            block[i * size + j] = corner[i * c->field.face.free_count + j];
     cg_eigenvalues(size, block, rates);
-    FOR(i, size) for (int j = i; j && creal(rates[j]) > creal(rates[j - 1]); j--) {
-        const double complex kept = rates[j];
-        rates[j] = rates[j - 1];
-        rates[j - 1] = kept;
-    }
+    FOR (i, size)
+        for (int j = i; j && creal(rates[j]) > creal(rates[j - 1]); j--) {
+            const double complex kept = rates[j];
+            rates[j] = rates[j - 1];
+            rates[j - 1] = kept;
+        }
 }
 
 /* Liouville's formula for the logarithm of the multipliers' product. */
 static double integral_of_trace(const cg_collocation *c, const cg_orbit *orbit, int first, int size)
 {
     double sum = 0;
-    FOR(k, orbit->intervals) FOR(j, M) FOR(i, size)
-    sum += orbit->h[k] * cg_rule.weights[j] * *corner_at(c, k, j, first + i);
+    FOR (k, orbit->intervals)
+        FOR (j, M)
+            FOR (i, size)
+                sum += orbit->h[k] * cg_rule.weights[j] * *corner_at(c, k, j, first + i);
     return sum;
 }
 
@@ -38,9 +43,11 @@ static double integral_of_trace(const cg_collocation *c, const cg_orbit *orbit, 
 static void mirror_at(const cg_collocation *c, int d, int end, double *v)
 {
     const double *speed = c->speeds + end * d, length = sqrt(dot(d, speed, speed));
-    FOR(i, d) v[i] = speed[i] / length + (i ? 0 : copysign(1, speed[0]));
+    FOR (i, d)
+        v[i] = speed[i] / length + (i ? 0 : copysign(1, speed[0]));
     const double weight = 1 / sqrt(fabs(v[0]));
-    FOR(i, d) v[i] *= weight;
+    FOR (i, d)
+        v[i] *= weight;
 }
 
 /* The maps between sections square to the orbit. They have no trivial multiplier, which near a
@@ -50,18 +57,22 @@ static double between_sections(const cg_collocation *c, const cg_orbit *orbit, d
     const int d = orbit->d;
     double before[d], after[d], a[d][d], slip = 0;
     mirror_at(c, d, orbit->intervals - 1, after);
-    FOR(k, orbit->intervals) {
+    FOR (k, orbit->intervals) {
         const double *solved = c->solved + ((ptrdiff_t)k * M + M - 1) * d * (d + 3);
-        FOR(i, d) before[i] = after[i];
+        FOR (i, d)
+            before[i] = after[i];
         mirror_at(c, d, k, after);
-        FOR(i, d) {
+        FOR (i, d) {
             const double along = dot(d, solved + i * (d + 3), before);
-            FOR(j, d) a[i][j] = solved[i * (d + 3) + j] - along * before[j];
+            FOR (j, d)
+                a[i][j] = solved[i * (d + 3) + j] - along * before[j];
         }
-        FOR(j, d) {
+        FOR (j, d) {
             double along = 0;
-            FOR(i, d) along += after[i] * a[i][j];
-            FOR(i, d) a[i][j] -= along * after[i];
+            FOR (i, d)
+                along += after[i] * a[i][j];
+            FOR (i, d)
+                a[i][j] -= along * after[i];
         }
         for (int i = 1; i < d; i++) {
             slip = larger(fabs(a[i][0] / a[0][0]), slip);
@@ -83,11 +94,15 @@ static void within_the_face(cg_collocation *c, const cg_orbit *orbit, double com
     if (size < 2)
         return;
     if (trivial && !(between_sections(c, orbit, factors) < LARGEST_SLIP)) {
-        FOR(i, size) logarithms[i] = CMPLX(NAN, NAN);
+        FOR (i, size)
+            logarithms[i] = CMPLX(NAN, NAN);
         return;
     }
-    FOR(k, trivial ? 0 : orbit->intervals) FOR(i, d) FOR(j, d)
-    factors[((ptrdiff_t)k * d + i) * d + j] = c->solved[(((ptrdiff_t)k * M + M - 1) * d + i) * (d + 3) + j];
+    FOR (k, trivial ? 0 : orbit->intervals)
+        FOR (i, d)
+            FOR (j, d)
+                factors[((ptrdiff_t)k * d + i) * d + j] =
+                    c->solved[(((ptrdiff_t)k * M + M - 1) * d + i) * (d + 3) + j];
     cg_eigenvalues_of_product(size, orbit->intervals, factors, work, logarithms);
 }
 
@@ -96,20 +111,23 @@ static void across_the_face(cg_collocation *c, const cg_orbit *orbit, int first,
                             double complex *logarithms)
 {
     const int width = cg_stages_stride(size, 0);
-    double *factors = c->work, *work = factors + (ptrdiff_t)orbit->intervals * size * size, taken = 0;
-    FOR(k, orbit->intervals) {
+    double *factors = c->work, *work = factors + (ptrdiff_t)orbit->intervals * size * size,
+           taken = 0;
+    FOR (k, orbit->intervals) {
         cg_local_rates(c, k, M / 2, first, size, logarithms);
         const double shift = creal(logarithms[0]);
         taken += shift * orbit->h[k];
         if (!c->stages(size, 0, corner_at(c, k, 0, first), c->field.face.free_count, orbit->h[k],
                        shift, c->matrix))
             taken = NAN;
-        FOR(i, size) FOR(j, size)
-        factors[((ptrdiff_t)k * size + i) * size + j] =
-            c->matrix[((M - 1) * size + i) * width + M * size + j];
+        FOR (i, size)
+            FOR (j, size)
+                factors[((ptrdiff_t)k * size + i) * size + j] =
+                    c->matrix[((M - 1) * size + i) * width + M * size + j];
     }
     cg_eigenvalues_of_product(size, orbit->intervals, factors, work, logarithms);
-    FOR(i, size) logarithms[i] += taken;
+    FOR (i, size)
+        logarithms[i] += taken;
 }
 
 void cg_multipliers(cg_collocation *c, const cg_orbit *orbit, double complex *logarithms)

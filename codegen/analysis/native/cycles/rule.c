@@ -31,28 +31,32 @@ static double slope_at_node(int j, int first)
 void cg_fill_rule(void)
 {
     double *nodes = cg_rule.nodes, pair[M + 1][2 * M + 2];
-    FOR(j, M - 1) {
+    FOR (j, M - 1) {
         double low = -cos(M_PI * j / (M - 0.5)), high = -cos(M_PI * (j + 1) / (M - 0.5));
-        FOR(halving, 60) {
+        FOR (halving, 60) {
             const double middle = 0.5 * (low + high);
             *(radau(middle) * radau(low) > 0 ? &low : &high) = middle;
         }
         nodes[j + 1] = 0.5 * (low + 1);
     }
     nodes[M] = 1;
-    FOR(j, M + 1) FOR(l, M + 1) {
-        pair[j][l] = pow(2 * nodes[j] - 1, l);
-        pair[j][M + 1 + l] = j == l;
-    }
+    FOR (j, M + 1)
+        FOR (l, M + 1) {
+            pair[j][l] = pow(2 * nodes[j] - 1, l);
+            pair[j][M + 1 + l] = j == l;
+        }
     cg_solve(M + 1, M + 1, pair[0], 2 * M + 2);
-    FOR(j, M + 1) FOR(l, M + 1) cg_rule.powers[j][l] = pair[j][M + 1 + l];
-    FOR(j, M) {
+    FOR (j, M + 1)
+        FOR (l, M + 1)
+            cg_rule.powers[j][l] = pair[j][M + 1 + l];
+    FOR (j, M) {
         double *row = cg_rule.slopes[j];
         row[j + 1] = cg_rule.weights[j] = 0;
-        FOR(l, M + 1) if (l != j + 1) {
-            row[l] = slope_at_node(j + 1, 0) / slope_at_node(l, 0) / (nodes[j + 1] - nodes[l]);
-            row[j + 1] -= row[l];
-        }
+        FOR (l, M + 1)
+            if (l != j + 1) {
+                row[l] = slope_at_node(j + 1, 0) / slope_at_node(l, 0) / (nodes[j + 1] - nodes[l]);
+                row[j + 1] -= row[l];
+            }
         for (int power = 0; power <= M; power += 2)
             cg_rule.weights[j] += cg_rule.powers[power][j + 1] / (power + 1);
         cg_rule.highest[j] = ldexp(1, 3 - 2 * M) / slope_at_node(j + 1, 1);
@@ -69,10 +73,12 @@ void cg_values_at(const cg_orbit *orbit, int count, const double *times, double 
             k = (k + 1) % orbit->intervals;
         }
         if (known != k)
-            FOR(i, d) FOR(power, M + 1) coefficients[i][power] = cg_coefficient(orbit, k, power, i);
+            FOR (i, d)
+                FOR (power, M + 1)
+                    coefficients[i][power] = cg_coefficient(orbit, k, power, i);
         known = k;
         const double s = 2 * (times[j] - start) / orbit->h[k] - 1;
-        FOR(i, d) {
+        FOR (i, d) {
             double sum = 0;
             for (int power = M; power >= 0; power--)
                 sum = sum * s + coefficients[i][power];
@@ -92,8 +98,9 @@ static void climb(const cg_orbit *orbit, int i, double sign, int k, int node, do
     double a[M + 1], s = 2 * cg_rule.nodes[node] - 1;
     double left = 2 * cg_rule.nodes[node ? node - 1 : 0] - 1;
     double right = 2 * cg_rule.nodes[node < M ? node + 1 : M] - 1;
-    FOR(power, M + 1) a[power] = sign * cg_coefficient(orbit, k, power, i);
-    FOR(iteration, MOST_ITERATIONS) {
+    FOR (power, M + 1)
+        a[power] = sign * cg_coefficient(orbit, k, power, i);
+    FOR (iteration, MOST_ITERATIONS) {
         double value = 0, slope = 0, half_bend = 0;
         for (int power = M; power >= 0; power--) {
             half_bend = half_bend * s + slope;
@@ -119,8 +126,8 @@ static peak highest(const cg_orbit *orbit, int i, double sign, double top, doubl
     const double *y = orbit->y + i;
     peak best = {range > 0 ? -INFINITY : top, 0};
     double start = 0;
-    FOR(k, range > 0 ? orbit->intervals : 0) {
-        FOR(j, M) {
+    FOR (k, range > 0 ? orbit->intervals : 0) {
+        FOR (j, M) {
             const ptrdiff_t place = k * M + j;
             const double here = sign * y[place * orbit->d];
             if (here < top - MAY_HIDE * range ||
@@ -140,7 +147,7 @@ static peak highest(const cg_orbit *orbit, int i, double sign, double top, doubl
 void cg_extremes(const cg_orbit *orbit, int i, double found[3])
 {
     double low = INFINITY, high = -INFINITY;
-    FOR(j, orbit->intervals * M) {
+    FOR (j, orbit->intervals * M) {
         low = lesser(orbit->y[(ptrdiff_t)j * orbit->d + i], low);
         high = larger(orbit->y[(ptrdiff_t)j * orbit->d + i], high);
     }

@@ -7,18 +7,23 @@ static void fill(int size, int sides, const double *jacobians, int stride, doubl
                  double *matrix)
 {
     const int rows = CG_DEGREE * size, width = cg_stages_stride(size, sides);
-    FOR(node, CG_DEGREE) FOR(i, size) {
-        double *row = matrix + (ptrdiff_t)(node * size + i) * width, kept[3];
-        const double *slopes = jacobians + ((ptrdiff_t)node * stride + i) * stride;
-        FOR(s, 3) kept[s] = row[rows + size + s];
-        for (int j = 0; j < width; j += CG_LANES)
-            cg_store(row + j, cg_splat(0));
-        FOR(s, 3) row[rows + size + s] = s < sides ? kept[s] : 0;
-        FOR(l, CG_DEGREE) row[l * size + i] = cg_rule.slopes[node][l + 1];
-        FOR(j, size) row[node * size + j] -= h * slopes[j];
-        row[node * size + i] += h * shift;
-        row[rows + i] = -cg_rule.slopes[node][0];
-    }
+    FOR (node, CG_DEGREE)
+        FOR (i, size) {
+            double *row = matrix + (ptrdiff_t)(node * size + i) * width, kept[3];
+            const double *slopes = jacobians + ((ptrdiff_t)node * stride + i) * stride;
+            FOR (s, 3)
+                kept[s] = row[rows + size + s];
+            for (int j = 0; j < width; j += CG_LANES)
+                cg_store(row + j, cg_splat(0));
+            FOR (s, 3)
+                row[rows + size + s] = s < sides ? kept[s] : 0;
+            FOR (l, CG_DEGREE)
+                row[l * size + i] = cg_rule.slopes[node][l + 1];
+            FOR (j, size)
+                row[node * size + j] -= h * slopes[j];
+            row[node * size + i] += h * shift;
+            row[rows + i] = -cg_rule.slopes[node][0];
+        }
 }
 
 int CG_FOR_THIS_WIDTH(cg_stages_of_width)(int size, int sides, const double *jacobians, int stride,
@@ -28,7 +33,7 @@ int CG_FOR_THIS_WIDTH(cg_stages_of_width)(int size, int sides, const double *jac
     const ptrdiff_t width = cg_stages_stride(size, sides);
     double *const stop = matrix + rows * width;
     fill(size, sides, jacobians, stride, h, shift, matrix);
-    FOR(k, rows) {
+    FOR (k, rows) {
         double *top = matrix + k * width, *best = top, largest = 0;
         for (double *row = top; row < stop; row += width) {
             best = fabs(row[k]) > largest ? row : best;

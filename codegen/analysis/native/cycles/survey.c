@@ -12,14 +12,16 @@ void cg_all_extremes(cg_collocation *c, const cg_orbit *orbit, double *extremes)
     const cg_face *face = &c->field.face;
     const int d = orbit->d, count = d + face->totals;
     const cg_orbit pivots = {orbit->intervals, face->totals, c->work, orbit->h, orbit->value};
-    FOR(j, face->totals ? orbit->intervals * M : 0) {
+    FOR (j, face->totals ? orbit->intervals * M : 0) {
         cg_field_place(&c->field, orbit->y + (ptrdiff_t)j * d);
-        FOR(k, face->totals) pivots.y[(ptrdiff_t)j * face->totals + k] = face->x[face->pivots[k]];
+        FOR (k, face->totals)
+            pivots.y[(ptrdiff_t)j * face->totals + k] = face->x[face->pivots[k]];
     }
-    FOR(i, count) {
+    FOR (i, count) {
         double found[3];
         cg_extremes(i < d ? orbit : &pivots, i < d ? i : i - d, found);
-        FOR(row, 3) extremes[row * count + i] = found[row];
+        FOR (row, 3)
+            extremes[row * count + i] = found[row];
     }
 }
 
@@ -30,16 +32,17 @@ static void for_the_orbit(const cg_collocation *c, const cg_orbit *orbit, const 
     const int d = orbit->d;
     const double *low = extremes, *high = extremes + d + c->field.face.totals;
     double swing = 0, allowed[d + 1];
-    FOR(i, d) swing = larger((high[i] - low[i]) / c->scale[i], swing);
-    FOR(i, d) {
+    FOR (i, d)
+        swing = larger((high[i] - low[i]) / c->scale[i], swing);
+    FOR (i, d) {
         const double range = larger(high[i] - low[i], QUIET * swing * c->scale[i]);
         allowed[i] = tolerance * (c->field.is_log[i] ? lesser(range, 1) : range) +
                      ROUNDING * (fabs(high[i]) + fabs(low[i]) + c->scale[i]);
     }
     const double decay = 2 * pow(tolerance, -1.0 / M);
-    FOR(k, orbit->intervals) {
+    FOR (k, orbit->intervals) {
         double last = 0, before = 0;
-        FOR(i, d) {
+        FOR (i, d) {
             last = larger(fabs(cg_coefficient(orbit, k, M, i)) / allowed[i], last);
             before = larger(fabs(cg_coefficient(orbit, k, M - 1, i)) / allowed[i], before);
         }
@@ -54,19 +57,23 @@ static void for_the_jacobian(const cg_collocation *c, const cg_orbit *orbit, int
     const ptrdiff_t count = c->field.face.free_count, area = count * count;
     const double slow = 1 / cg_period(orbit);
     double *worst = c->work;
-    FOR(k, orbit->intervals) worst[k] = 0;
-    FOR(i, size) FOR(j, size) {
-        const double *entry = c->jacobians + (first + i) * count + first + j;
-        double largest = slow;
-        FOR(node, orbit->intervals * M) largest = larger(fabs(entry[node * area]), largest);
-        FOR(k, orbit->intervals) {
-            double last = 0;
-            FOR(l, M) last += cg_rule.highest[l] * entry[(k * M + l) * area];
-            worst[k] = larger(fabs(last) / largest, worst[k]);
+    FOR (k, orbit->intervals)
+        worst[k] = 0;
+    FOR (i, size)
+        FOR (j, size) {
+            const double *entry = c->jacobians + (first + i) * count + first + j;
+            double largest = slow;
+            FOR (node, orbit->intervals * M)
+                largest = larger(fabs(entry[node * area]), largest);
+            FOR (k, orbit->intervals) {
+                double last = 0;
+                FOR (l, M)
+                    last += cg_rule.highest[l] * entry[(k * M + l) * area];
+                worst[k] = larger(fabs(last) / largest, worst[k]);
+            }
         }
-    }
-    FOR(k, orbit->intervals)
-    needs[k] = larger(pow(worst[k] / (LOOSER * tolerance), 1.0 / (M - 1)), needs[k]);
+    FOR (k, orbit->intervals)
+        needs[k] = larger(pow(worst[k] / (LOOSER * tolerance), 1.0 / (M - 1)), needs[k]);
 }
 
 /* Growth and turning are resolved. A decay that is not comes out as a factor of 30 or so an
@@ -77,31 +84,35 @@ static void for_the_rates(const cg_collocation *c, const cg_orbit *orbit, int fi
     const int is_across = first >= orbit->d;
     double complex(*rates)[size] = (void *)c->work, others[size];
     double growth = 0;
-    FOR(k, orbit->intervals) {
+    FOR (k, orbit->intervals) {
         cg_local_rates(c, k, M / 2, first, size, rates[k]);
         const double shift = is_across ? creal(rates[k][0]) : 0;
         growth += larger(creal(rates[k][0]), 0) * orbit->h[k];
-        FOR(i, size) rates[k][i] = (rates[k][i] - shift) * orbit->h[k];
-        FOR(end, is_across ? 2 : 0) {
+        FOR (i, size)
+            rates[k][i] = (rates[k][i] - shift) * orbit->h[k];
+        FOR (end, is_across ? 2 : 0) {
             cg_local_rates(c, k, end * (M - 1), first, size, others);
-            needs[k] = larger(2 * fabs(creal(others[0]) - shift) * orbit->h[k] / accuracy.phase, needs[k]);
+            needs[k] =
+                larger(2 * fabs(creal(others[0]) - shift) * orbit->h[k] / accuracy.phase, needs[k]);
         }
     }
     /* In a plane the one multiplier comes from an integral. */
     const double worth = !is_across && size - !c->field.period < 2 ? 0 : growth + accuracy.depth;
-    FOR(i, size) {
+    FOR (i, size) {
         double decay = 0;
-        FOR(k, orbit->intervals) decay += larger(-creal(rates[k][i]), 0);
+        FOR (k, orbit->intervals)
+            decay += larger(-creal(rates[k][i]), 0);
         const double share = lesser(worth / decay, 1);
-        FOR(k, orbit->intervals) {
+        FOR (k, orbit->intervals) {
             const double span = sqrt(square(creal(rates[k][i])) + square(cimag(rates[k][i])));
-            needs[k] = larger(span * (creal(rates[k][i]) < 0 ? share : 1) / accuracy.phase, needs[k]);
+            needs[k] =
+                larger(span * (creal(rates[k][i]) < 0 ? share : 1) / accuracy.phase, needs[k]);
         }
     }
 }
 
-void cg_needs(cg_collocation *c, const cg_orbit *orbit, const double *extremes, cg_accuracy accuracy,
-              double *needs)
+void cg_needs(cg_collocation *c, const cg_orbit *orbit, const double *extremes,
+              cg_accuracy accuracy, double *needs)
 {
     for_the_orbit(c, orbit, extremes, accuracy.orbit, needs);
     for (int b = -1, first = 0; b < c->field.blocks; b++) {
@@ -117,13 +128,16 @@ void cg_needs(cg_collocation *c, const cg_orbit *orbit, const double *extremes, 
 void cg_departures(cg_collocation *c, const cg_orbit *orbit, double *departures)
 {
     const int count = orbit->intervals, d = orbit->d;
-    double *times = c->work, *later = departures + (ptrdiff_t)count * d, time = cg_period(orbit) / 2;
-    FOR(k, count) times[k] = time += orbit->h[k];
+    double *times = c->work, *later = departures + (ptrdiff_t)count * d,
+           time = cg_period(orbit) / 2;
+    FOR (k, count)
+        times[k] = time += orbit->h[k];
     cg_values_at(orbit, count, times, later);
-    FOR(i, d) {
+    FOR (i, d) {
         double mean = 0;
-        FOR(k, count) mean += cg_node(orbit, k, M)[i] / count;
-        FOR(k, count) {
+        FOR (k, count)
+            mean += cg_node(orbit, k, M)[i] / count;
+        FOR (k, count) {
             departures[k * d + i] = (cg_node(orbit, k, M)[i] - mean) / c->scale[i];
             later[k * d + i] = (cg_node(orbit, k, M)[i] - later[k * d + i]) / c->scale[i];
         }
@@ -135,12 +149,15 @@ double cg_slowest(const cg_collocation *c, const cg_orbit *orbit, const double *
     const int d = orbit->d;
     const double *low = extremes, *high = extremes + d + c->field.face.totals;
     double least = INFINITY, extent = 0;
-    FOR(i, d)
-    extent = larger(c->field.is_log[i] ? -expm1(low[i] - high[i]) : (high[i] - low[i]) / c->scale[i], extent);
-    FOR(k, orbit->intervals) {
+    FOR (i, d)
+        extent =
+            larger(c->field.is_log[i] ? -expm1(low[i] - high[i]) : (high[i] - low[i]) / c->scale[i],
+                   extent);
+    FOR (k, orbit->intervals) {
         double speed = 0;
-        FOR(i, d) {
-            const double weight = c->field.is_log[i] ? c->scale[i] * exp(cg_node(orbit, k, M)[i] - high[i]) : 1;
+        FOR (i, d) {
+            const double weight =
+                c->field.is_log[i] ? c->scale[i] * exp(cg_node(orbit, k, M)[i] - high[i]) : 1;
             speed = larger(weight * fabs(c->speeds[k * d + i]), speed);
         }
         least = lesser(speed, least);

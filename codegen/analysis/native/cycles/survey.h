@@ -15,8 +15,8 @@ typedef struct {
 void cg_all_extremes(cg_collocation *c, const cg_orbit *orbit, double *extremes);
 
 /* Into how many intervals each should be cut. */
-void cg_needs(cg_collocation *c, const cg_orbit *orbit, const double *extremes, cg_accuracy accuracy,
-              double *needs);
+void cg_needs(cg_collocation *c, const cg_orbit *orbit, const double *extremes,
+              cg_accuracy accuracy, double *needs);
 
 /* [2][interval][d]: each end less the mean, and less its value half a period later. They vanish
    where a family ends at an equilibrium, and at a cycle of half the period. */

@@ -25,7 +25,7 @@ typedef struct {
     int has_one_order;
     const int *block; /* the places among the free states whose matrix is critical */
     int block_size;
-    const double *sizes; /* by state: its scale where it is 0 */
+    const double *sizes;                     /* by state: its scale where it is 0 */
     double *jacobian, *restricted, *columns; /* n by n, twice; and n by the model's parameters */
     double complex *factors;                 /* n by n */
 } cg_steady;

@@ -76,6 +76,7 @@ typedef struct {
     double transient; /* the time from which a summary or the exponents count */
     double step;      /* of a Caputo grid, or the unit of collocation's ladder */
     int watch_events;
+    ptrdiff_t peaks; /* how many of each state's last ones a summary keeps, in further rows */
 
     double *y;       /* [state][member][output] */
     double *summary; /* [row][state][member]; the exponents are in the row of means */

@@ -39,6 +39,9 @@ typedef struct {
     double checked_time, window_start, widest_window;
     int idle_switches; /* in a row, with no time gained between them */
 
+    /* peaks.c: a state's highest value since it began to rise, or else NaN and its lowest */
+    double *crest, *trough, *peaks_seen;
+
     /* sliding.c: the switch that it slides along, and the other of two at once; or -1 */
     ptrdiff_t sliding, also_sliding;
     cg_method before_sliding;

@@ -2,6 +2,7 @@
 #include "caputo/grid.h"
 #include "step/events.h"
 #include "step/guards.h"
+#include "step/peaks.h"
 
 /* Beyond this many steps the solution is smooth on the scale of one. */
 #define SINGULAR_STEPS 64
@@ -95,6 +96,7 @@ static void summarise_points(cg_grid *grid, int begin, int end)
 {
     cg_run *run = grid->run;
     const ptrdiff_t n = run->worker->n;
+    const int has_peaks = run->worker->job->peaks > 0;
     for (ptrdiff_t i = 0; begin < end && i < n; i++) {
         const double *x = grid->points + (begin + 2) * n + i;
         double low = run->low[i], high = run->high[i], area = 0, variation = 0;
@@ -106,7 +108,11 @@ static void summarise_points(cg_grid *grid, int begin, int end)
                     value - (rise + next_rise) * (rise + next_rise) / (8 * (next_rise - rise));
                 low = cg_min(vertex, low);
                 high = cg_max(vertex, high);
+                if (has_peaks)
+                    cg_note_value(run, i, vertex);
             }
+            if (has_peaks)
+                cg_note_value(run, i, *x);
             area += value + *x;
             variation += fabs(rise = next_rise);
             low = cg_min(value = *x, low);

@@ -5,6 +5,7 @@
 #include "step/guards.h"
 #include "step/hazards.h"
 #include "step/lifts.h"
+#include "step/peaks.h"
 #include "step/singular.h"
 #include "step/tangents.h"
 #include "step/tolerances.h"
@@ -56,6 +57,7 @@ int cg_claim(cg_worker *worker, cg_run *run)
         run->status = CG_BAD_START;
     if (job->purpose == CG_EXPONENTS)
         cg_start_tangents(run);
+    cg_start_peaks(run);
     cg_start_lifts(run);
     if (run->status == CG_RUNNING && worker->guards)
         cg_set_modes(run);
@@ -110,6 +112,7 @@ static void record_outcome(cg_run *run)
         *cg_summary(run, CG_MAXIMUM, i) = done ? cg_reported(run, i, run->high[i]) : NAN;
         *cg_summary(run, CG_MEAN, i) = done ? run->integral[i] / span : NAN;
     }
+    cg_finish_peaks(run);
     __atomic_fetch_add(&job->finished, 1, __ATOMIC_RELAXED);
 }
 

@@ -30,7 +30,7 @@ static int open_worker(cg_worker *worker)
                            flow->approach->work + flow->hazards->work + flow->noise->work +
                            model->members[CG_RHS].kernel->work +
                            model->members[CG_SPARSE_JACOBIAN].kernel->work;
-    const ptrdiff_t each = worker->size + worker->parameters + flow->events + 10 * n;
+    const ptrdiff_t each = worker->size + worker->parameters + flow->events + 13 * n;
     const ptrdiff_t vectors = CG_VECTORS * n, samples = CG_SAMPLES * flow->hazards->values;
     const ptrdiff_t sliding =
         flow->switches ? vectors + CG_VECTORS * flow->guards->values + worker->nonzeros : 0;
@@ -50,9 +50,10 @@ static int open_worker(cg_worker *worker)
         run->x = cg_take(&cursor, worker->size);
         run->p = cg_take(&cursor, worker->parameters);
         run->event_signs = cg_take(&cursor, flow->events);
-        double **const by_state[] = {&run->low,    &run->high,   &run->integral, &run->atol,
-                                     &run->peak,   &run->seed,   &run->lift,     &run->is_refused,
-                                     &run->lowest, &run->highest};
+        double **const by_state[] = {
+            &run->low,   &run->high,   &run->integral,   &run->atol,   &run->peak,
+            &run->seed,  &run->lift,   &run->is_refused, &run->lowest, &run->highest,
+            &run->crest, &run->trough, &run->peaks_seen};
         for (size_t k = 0; k < sizeof by_state / sizeof *by_state; k++)
             *by_state[k] = cg_take(&cursor, n);
     }

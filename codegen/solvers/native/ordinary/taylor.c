@@ -10,6 +10,7 @@
 #include "step/accept.h"
 #include "step/costs.h"
 #include "step/singular.h"
+#include "step/peaks.h"
 #include "step/stiffness.h"
 #include "step/tolerances.h"
 
@@ -302,6 +303,10 @@ static void summarise(const stepper *s, group *lanes)
         widen_to_extrema(x, h, counts, &lanes->low[i], &lanes->high[i]);
         lanes->integral[i] += choose(counts, integral_of(x, h), splat(0));
     }
+    for (int lane = 0; s->worker->job->peaks && lane < LANES; lane++)
+        for (ptrdiff_t i = 0; LANE(counts, lane) && lanes->runs[lane] && i < s->n; i++)
+            cg_note_polynomial(lanes->runs[lane], i, (const double *)(lanes->series + i) + lane,
+                               s->row * LANES, s->order, LANE(h, lane), 0, 0);
 }
 
 /* After the summary, which needs the step's own lifts. */

@@ -1,6 +1,7 @@
 #define CG_SINGLE
 #include "base/extrema.h"
 #include "step/interpolation.h"
+#include "step/peaks.h"
 #include "step/summary.h"
 
 #define NEGLIGIBLE_LOGARITHM 40 /* below a step's largest: e^-40 adds nothing to an integral */
@@ -33,6 +34,9 @@ void cg_summarise(cg_run *run, const cg_step *step)
     for (ptrdiff_t i = 0; i < run->worker->n; i++) {
         const polynomial x = {step->coefficients + i, step->order_stride, step->degree};
         const double sign = step->signs ? step->signs[i] : 0;
+        if (run->worker->job->peaks)
+            cg_note_polynomial(run, i, x.coefficients, x.stride, x.degree, reach, sign,
+                               run->lift[i]);
         if (!sign && !run->lift[i]) {
             widen_to_extrema(x, reach, 1, &run->low[i], &run->high[i]);
             run->integral[i] += integral_of(x, reach) / step->scale;
