@@ -27,7 +27,7 @@ class PlaneStudy:
 PLANES = {
     "human_shield": PlaneStudy({"b1": (0.1, 1.5), "gamma1": (0.05, 0.8)}, "b1_middle"),
     "sis_predator": PlaneStudy({"w2": (0.01, 0.99), "w3": (0.02, 1)}),
-    "harvested_stages": PlaneStudy({"h": (0, 0.24), "alpha": (0.7, 1)}, "order_090"),
+    "harvested_stages": PlaneStudy({"h": (0, 0.08), "alpha": (0.5, 1)}, "order_090"),
     "food_chain": PlaneStudy({"p": (0.02, 1), "e": (0.2, 10)}, "fig9_e2_p01"),
     "prey_refuge": PlaneStudy({"k2": (0, 10), "theta": (0, 0.9)}),
 }

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -172,31 +171,3 @@ def _periodic_growth(rates: Array, times: Array) -> Array:
         found.append(np.log(v := v / largest) + level)
     growth = found[-1].max() - math.log(abs(vectors[:, abs(values).argmax()]).max())
     return np.asarray(np.array(found) - growth * times[:, None] / times[-1])
-
-
-def fitted(
-    setting: Setting, states_at: Callable[[Array], Array], lengths: Array, value: float
-) -> Start | None:
-    """The cycle at a fixed value near a closed path, which gives its states as (times, n)."""
-    states = states_at(meshes.node_times(lengths))
-    chart = setting.chart(states.min(axis=0), states.max(axis=0))
-    if chart.d < 2 and not setting.forcing.factor:
-        return None
-    for _ in range(_TRIALS):
-        guess = meshes.joined(chart.coordinates(states), lengths, value)
-        heading, scale = meshes.along_the_parameter(guess), chart.scale_of(guess)
-        seen = chart.correct(guess, heading, scale, 0.0)
-        if (
-            seen is None
-            or seen.worst_need < 2
-            or meshes.intervals_for(seen.needs) > chart.most_intervals
-        ):
-            break
-        lengths = meshes.evened(lengths, np.minimum(seen.needs, 8))
-        states = states_at(meshes.node_times(lengths))
-    orbit = chart.correct(guess, heading, scale, TIGHT)
-    is_fixed = orbit is not None
-    if seen and not is_fixed:  # at a fold, the value may be just beyond the family's
-        orbit = chart.correct(seen.u, seen.tangent, scale, TIGHT)
-    orbit = chart.refined(orbit, FOLLOWING, is_fixed)
-    return Start(chart, orbit, FIRST_STEP) if orbit else None

@@ -49,6 +49,11 @@ def collected(
             "be located"
             for value in trail.doubts
         ]
+        notes = notes + [
+            f"{which} is a continuum of cycles at {name} = {end.value:.10g}, which may go on"
+            for end in (trail.born, trail.ends)
+            if end.kind == "continuum"
+        ]
     doubts = list(dict.fromkeys(doubts))
     found = Cycles(
         name,
@@ -80,7 +85,7 @@ def _family(setting: Setting, trail: Trail) -> CycleFamily:
     multipliers, stable = multipliers_of(chart, logarithms, FOLLOWING.depth)
     for k in np.flatnonzero(np.isnan(logarithms[1:]).any(axis=1)) + 1:
         stable[k] = stable[k - 1]
-    stable &= [event is None for _, _, event in trail.rows]
+    stable &= [event is None and trail.ends.kind != "continuum" for _, _, event in trail.rows]
     values, periods = np.array([(orbit.value, period_of(chart, orbit)) for orbit in orbits]).T
     return CycleFamily(values, periods, low, high, multipliers, stable, trail.born, trail.ends)
 

@@ -24,6 +24,9 @@ _DIES_ALONG = 0.2  # of the fastest fall of a population
 _LINGERS = 1e-2  # see cg_slowest; a canard's period grows too, but it passes no equilibrium
 _LONG = 20  # times the shortest period
 _POWERS = 0.2, 4.0
+_VERTICAL = 1e-5  # the parameter's share of a tangent
+_CLEARLY_NEUTRAL = 10  # steps from the start, by which a cycle has its full size
+_LONGEST_NEUTRAL = 40  # the same, in which the swing grows some hundredfold
 _STEADY_POWER = 0.1
 
 
@@ -38,11 +41,12 @@ class Sign:
 class Lookout:
     def __init__(self, walk: Walk) -> None:
         self._walk, self._largest, self._shortest = walk, walk.sizes, walk.here.length
+        self._neutral_for = 0.0
         self._rates: list[tuple[float, float]] = []  # the period, and dp / dlog(period)
 
     def sign(self) -> Sign | None:
         """To be asked after each step."""
-        return self._collapse() or self._infinite_period() or self._face()
+        return self._collapse() or self._infinite_period() or self._face() or self._continuum()
 
     def _collapse(self) -> Sign | None:
         """The parameter goes with the square of the departure."""
@@ -53,7 +57,9 @@ class Lookout:
             left = here.slope * walk.reaches[k] / 2
             is_small = walk.sizes[k] < _COLLAPSED * min(self._largest[k], swing if k else math.inf)
             is_near = (
-                is_small and abs(left) < _NEAR_A_COLLAPSE * here.scale[-1] and self._is_near_one()
+                is_small
+                and abs(left) < _NEAR_A_COLLAPSE * here.scale[-1]
+                and self._least_margin() < _MARGIN
             )
             if is_near or (
                 k and math.isfinite(left) and asymmetry < LEAST_ASYMMETRY * min(swing, 1)
@@ -61,8 +67,19 @@ class Lookout:
                 return Sign(kind, here.value + left)
         return None
 
-    def _is_near_one(self) -> bool:
-        return min(map(abs, self._walk.groups[-1][0]), default=0) < _MARGIN
+    @property
+    def is_in_a_continuum(self) -> bool:
+        return self._neutral_for > _CLEARLY_NEUTRAL
+
+    def _continuum(self) -> Sign | None:
+        """As round a centre. It may have no end."""
+        here = self._walk.here
+        is_neutral = abs(here.slope) < _VERTICAL * here.scale[-1] and self._least_margin() < _MARGIN
+        self._neutral_for += 1 if is_neutral else -math.inf
+        return Sign("continuum", here.value) if self._neutral_for > _LONGEST_NEUTRAL else None
+
+    def _least_margin(self) -> float:
+        return min(map(abs, self._walk.groups[-1][0]), default=0.0)
 
     def _infinite_period(self) -> Sign | None:
         here, rates = self._walk.here, self._rates

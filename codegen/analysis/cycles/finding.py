@@ -159,6 +159,10 @@ def _trace_from_hopf_points(tracer: Tracer, setting: Setting, steady: tracing.Tr
     for point in points:
         if point.kind == "hopf":
             tracer.from_hopf(point)
+    if not any(point.kind == "hopf" for point in points):
+        tracer.notes.append(
+            "no Hopf point lies in the range; for cycles that meet none, pass start"
+        )
     return steady.warnings + [
         f"several pairs of eigenvalues cross at {setting.name} = {point.value:.10g}, and no family "
         "was started there; pass start"

@@ -57,6 +57,8 @@ def follow(trail: Trail, start: Start, box: Array, judge: Judge) -> None:
         if not walk.advance():
             break
         events, is_lost = events_of(walk)
+        if lookout.is_in_a_continuum:  # its multiplier is 1, give or take rounding
+            events, is_lost = [event for event in events if event.kind != "cycle-fold"], False
         trail.doubts += [walk.here.value] * is_lost
         trail.is_sheer |= {"cycle-fold", "period-doubling"} <= {event.kind for event in events}
         last, end = walk.here, None

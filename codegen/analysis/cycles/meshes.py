@@ -11,8 +11,11 @@ from codegen.problem.prepared import Array
 
 DEGREE = len(native.NODES)
 FEWEST_INTERVALS = 6
-_SPARE = 1.2  # so that a mesh serves for several steps
+_SPARE = 1.15  # so that a mesh serves for several steps
 _LEAST_NEED = 0.35  # an estimate is not trusted for merging more intervals than this allows
+_GRADING = 3.0  # the growth of a length with the distance
+_CUTS = np.r_[0, 0.5 * 3.0 ** np.arange(-7, 1), 1 - 0.5 * 3.0 ** -np.arange(1, 8), 1]
+_PIECES, _MIDDLES = np.diff(_CUTS), (_CUTS[1:] + _CUTS[:-1]) / 2
 
 
 def parts(u: Array, d: int) -> tuple[Array, Array]:
@@ -38,9 +41,15 @@ def intervals_for(needs: Array) -> int:
 
 
 def evened(lengths: Array, needs: Array) -> Array:
-    """The lengths among which the `needs` are shared equally."""
-    shares = np.concatenate([[0], np.maximum(needs, _LEAST_NEED).cumsum()])
-    times, count = np.concatenate([[0], lengths.cumsum()]), intervals_for(needs)
+    """The lengths among which the `needs` are shared equally. Beside a short interval they grow
+    only gradually, or a new one could begin in a spike and run on through the pause after it."""
+    wanted = lengths / np.maximum(needs, _LEAST_NEED)
+    ring = np.concatenate([wanted[-1:], wanted, wanted[:1]])[:, None]
+    rise = _GRADING * lengths[:, None] * _MIDDLES
+    local = np.minimum(np.minimum(ring[:-2] + rise, ring[2:] + rise[:, ::-1]), ring[1:-1])
+    pieces = lengths[:, None] * _PIECES
+    shares, times = (np.append(0, each.cumsum()) for each in (pieces / local, pieces))
+    count = max(math.ceil(_SPARE * shares[-1]), FEWEST_INTERVALS)
     cuts = np.interp(np.arange(count + 1) * (shares[-1] / count), shares, times)
     return np.asarray(cuts[1:] - cuts[:-1])
 

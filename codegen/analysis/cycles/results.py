@@ -128,7 +128,7 @@ class Cycles(ShownAsTable):
                     else:
                         warnings.warn(
                             f"a cycle of family {k} at {self.parameter} = {value:.17g} is left "
-                            "out: it is too near to an end of its family to be computed",
+                            "out: the value does not fix it, as near an end or in a canard",
                             AccuracyWarning,
                             stacklevel=2,
                         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from codegen.analysis.cycles.chart import Chart, Forcing
 from codegen.analysis.steady.region import Region, Span, Zeros
-from codegen.graph.signs import NEGATIVE, ZERO, populations_of
+from codegen.graph.signs import ZERO, populations_of
 from codegen.graph.system import System
 from codegen.problem.prepared import Array, Prepared
 
@@ -22,7 +22,7 @@ class Setting:
     row: int
     unit: float  # of the parameter, near 0
     forcing: Forcing
-    trusts_signs: bool = True  # that parameters which keep a state positive are not negative
+    trusts_signs: bool = True  # that a state which seems to stay positive does
 
     @property
     def span(self) -> Span:
@@ -49,8 +49,7 @@ class Setting:
         face = self.region.face(self.zeros_of(reach), np.where(reach > 0, reach, usual))
         face = replace(face, model=self.model)
         own, sizes = face.free[: face.inside], np.maximum(reach, usual)
-        rates = _rates_at_zero(self.model)[own]
-        is_log = (low[own] > 0) & ((rates == ZERO) | (self.trusts_signs & ~(rates & NEGATIVE > 0)))
+        is_log = (low[own] > 0) & _populations(self.model)[self.trusts_signs][own]
         units = np.where(is_log, 1, sizes[own])
         hull = np.where(is_log, np.log([low[own], high[own]]), [low[own], high[own]])
         if natural is None:
@@ -63,9 +62,10 @@ class Setting:
 
 
 @lru_cache(maxsize=64)
-def _rates_at_zero(model: Prepared) -> Array:
-    """The sign that each state's rate seems to have where that state is 0."""
+def _populations(model: Prepared) -> tuple[Array, Array]:
+    """By state: whether it cannot change its sign; and whether it is declared, or seems, to stay
+    positive."""
     system = System.from_json(model.compiled._definition)
     declared = {i for i, (low, _) in enumerate(system.bounds) if low >= 0}
-    found = populations_of(system.equations, declared)
-    return np.array([found.get(i, NEGATIVE) for i in range(len(system.bounds))])
+    found, states = populations_of(system.equations, declared), range(len(system.bounds))
+    return np.array([found.get(i) == ZERO for i in states]), np.array([i in found for i in states])

@@ -11,8 +11,9 @@ from functools import partial
 import numpy as np
 
 from codegen.analysis.cycles import meshes, multipliers
-from codegen.analysis.cycles.births import FIRST_STEP, Start, fitted
+from codegen.analysis.cycles.births import FIRST_STEP, Start
 from codegen.analysis.cycles.chart import FOLLOWING, TIGHT, Chart, Forcing
+from codegen.analysis.cycles.fitting import fitted
 from codegen.analysis.cycles.setting import Setting
 from codegen.analysis.cycles.walking import Walk
 from codegen.analysis.extension import native
@@ -32,24 +33,25 @@ _RETURNED = 0.03
 _ON_THE_CYCLE = 1e-3  # a run that returns so closely is on it, even if it repels
 _AT_REST = 1e-7  # of a state; a run's own error is not far below
 _DIED_OUT = 1e-30  # of its size at the start, and falling
+_SMOOTH = 1e-11  # the tolerance of a run that a mesh is fitted to
 _MOST_STEPS = 500
 
 
-def _run(setting: Setting, x: Array, value: float, times: Array) -> Array:
+def _run(setting: Setting, x: Array, value: float, times: Array, rtol: float = 1e-8) -> Array:
     """(times, n), from time 0; the times are in periods of any forcing."""
-    times = np.append(0, times * setting.forcing.period(value))
+    whole = np.append(0, times[times > 0] * setting.forcing.period(value))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # the cycle is corrected anyway
-        run = solve(setting.model.compiled, times, x, setting.parameters(value), order=1)
-    return np.asarray(run.y.T[1:])
+        run = solve(setting.model.compiled, whole, x, setting.parameters(value), order=1, rtol=rtol)
+    return np.asarray(run.y.T[-len(times) :])
 
 
 def settled(setting: Setting, x: Array, value: float) -> Start:
     """The cycle on which a run from `x` settles."""
     where = f"at {setting.name} = {value:g} the run from start"
     try:
-        for path, times in _ever_later(setting, x, value):
-            if (found := _closing(setting, path, times, value)) is not None:
+        for k, (path, times) in enumerate(_ever_later(setting, x, value)):
+            if (found := _closing(setting, path, times, value, is_first=not k)) is not None:
                 return found
             if not setting.forcing.factor and _is_at_rest(setting, path[len(path) // 2 :]):
                 raise InputError(
@@ -88,7 +90,7 @@ def _ever_later(setting: Setting, x: Array, value: float) -> Iterator[tuple[Arra
             if setting.forcing.factor
             else np.linspace(0, span, _SAMPLES)
         )
-        path = np.vstack([x, _run(setting, x, value, times[1:])])
+        path = _run(setting, x, value, times)
         yield path, times
         later = _run(setting, path[-1], value, np.array([waited]))[0]
         x = np.where(
@@ -119,8 +121,10 @@ def _returns(setting: Setting, path: Array, times: Array) -> Iterator[tuple[floa
         yield times[k] + share * (times[k + 1] - times[k]), gap
 
 
-def _closing(setting: Setting, path: Array, times: Array, value: float) -> Start | None:
-    """The shortest return that corrects to a cycle which the run is on, or is drawn to."""
+def _closing(
+    setting: Setting, path: Array, times: Array, value: float, is_first: bool
+) -> Start | None:
+    """The shortest return that corrects to a cycle which attracts, or on which the run began."""
     if not setting.forcing.factor:  # a return is timed best where the samples are dense
         ranges = np.where(np.ptp(path, axis=0) > 0, np.ptp(path, axis=0), np.inf)
         steps = abs(_read(setting, np.diff(path[: _SAMPLES // 20], axis=0) / ranges)).max(axis=1)
@@ -131,13 +135,15 @@ def _closing(setting: Setting, path: Array, times: Array, value: float) -> Start
     ]
     for k, period in near[:_CANDIDATES]:
         lengths = meshes.even(period, _FIRST_INTERVALS * (k + 1))
-        found = fitted(setting, partial(_run, setting, path[0], value), lengths, value)
+        found = fitted(
+            setting, partial(_run, setting, path[0], value, rtol=_SMOOTH), lengths, value
+        )
         if found is None or min(found.chart.sizes_of(found.orbit)) < _ON_THE_CYCLE * _RETURNED:
             continue
         groups = multipliers.groups_of(found.chart, found.orbit)
         inside = [z.real for z in groups[0]]
         is_isolated = all(abs(z) > TIGHT for z in groups[0])
-        if is_isolated and (max(inside, default=-1) < 0 or _passes(found, path[0])):
+        if is_isolated and (max(inside, default=-1) < 0 or (is_first and _passes(found, path[0]))):
             return found
     return None
 

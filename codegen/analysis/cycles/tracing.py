@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from codegen.analysis.branches.normal_forms import Bifurcation
-from codegen.analysis.cycles import births, meshes, multipliers
+from codegen.analysis.cycles import births, fitting, meshes, multipliers
 from codegen.analysis.cycles.births import Start
 from codegen.analysis.cycles.chart import Chart, Orbit
 from codegen.analysis.cycles.endings import Sign
@@ -19,7 +19,6 @@ from codegen.analysis.cycles.following import Trail, follow
 from codegen.analysis.cycles.results import End
 from codegen.analysis.cycles.setting import Setting
 from codegen.analysis.cycles.strands import is_same
-from codegen.analysis.extension import native
 from codegen.problem.prepared import Array
 
 MOST_FAMILIES = 100
@@ -133,7 +132,9 @@ class Tracer:
                 spur.is_taken = any(self._is_one_point(spur, other) for other in self._spurs)
                 if doublings and trail.is_sheer and _is_violent(spur):
                     spur.is_taken = True
-                    self.notes += [_HORSESHOE] * (doublings < self._doublings and not self.notes)
+                    self.notes += [_HORSESHOE] * (
+                        doublings < self._doublings and _HORSESHOE not in self.notes
+                    )
                 self._spurs.append(spur)
 
     def _followed(self, start: Start, born: End | None, at_limit: End | None) -> Trail:
@@ -185,6 +186,7 @@ class Tracer:
             <= high + _AT_THE_POINT * orbit.scale[-1]
         ):
             return None
+        point = None
         if sign.kind == "hopf":
             middle = chart.extremes(orbit.extremes[:2]).mean(axis=0)
             point = self._steady_point("hopf", sign.value, orbit, middle)
@@ -196,7 +198,7 @@ class Tracer:
                 if sign.is_extrapolated
                 else None
             )
-        else:
+        elif sign.kind != "continuum":
             return self._on_another_family(chart, orbit, sign)
         return End(sign.kind, min(max(sign.value, low), high) if point is None else point.value)
 
@@ -215,16 +217,13 @@ class Tracer:
     def _on_another_family(self, chart: Chart, orbit: Orbit, sign: Sign) -> End | None:
         """The family has nearly become one of half the period, or one on a face. If that has not
         been followed, it is now, and it locates the point."""
-        setting, lengths = self._setting, meshes.parts(orbit.u, chart.d)[1]
-        if sign.dying is None:
-            ends = lengths.cumsum()
-            lengths = np.diff([0, *ends[ends < 0.499 * orbit.length], orbit.length / 2])
-        gone: list[int] = []
+        setting, gone = self._setting, list[int]()
+        path, lengths = fitting.part_of(chart, orbit, 2 if sign.dying is None else 1)
         if sign.dying is not None:
             gone = chart.face.free[: chart.d][sign.dying].tolist()
 
         def states_at(times: Array) -> Array:
-            states = chart.states(native.values_at(orbit.u, chart.d, times))
+            states = path(times)
             states[:, gone] = 0
             return states
 
@@ -239,7 +238,7 @@ class Tracer:
                 return End(sign.kind, spur.event.orbit.value)
             count = len(self.trails)
             self.through(
-                partial(births.fitted, states_at=states_at, lengths=lengths, value=orbit.value)
+                partial(fitting.fitted, path=states_at, lengths=lengths, value=orbit.value)
             )
             if len(self.trails) == count:
                 break

@@ -58,32 +58,38 @@ def bifurcation_diagram(
         diagram.state_names,
     ):
         raise InputError(f"these cycles are not of this model as {diagram.parameter!r} varies")
-    ax, handles, points, heights = style.axes(ax), [], [], [np.empty(0)]
+    ax, handles, points, curves, kept = style.axes(ax), [], [], [], []
     if isinstance(diagram, Diagram):
         handles += _draw_branches(ax, diagram, row)
+        curves += [(branch.values, branch.states[row]) for branch in diagram.branches]
         points += [(point.kind, point.value, point.state[row]) for point in diagram.points]
     if envelope is not None:
         values = style.only_axis(envelope, diagram.parameter)
         low, high = envelope.minimum[row], envelope.maximum[row]
         if (swings := high - low > 0.005 * np.fmax.reduce(abs(high))).any():
-            heights.append(np.r_[low[swings], high[swings]])
+            kept.append(np.r_[low[swings], high[swings]])
             handles += ax.plot(
-                np.tile(values[swings], 2), heights[-1], label="simulated range", **_RANGE
+                np.tile(values[swings], 2), kept[-1], label="simulated range", **_RANGE
             )
     lows = []
     if cycles is not None:
         handles += draw_families(
             ax, cycles, lambda family: (family.minimum[row], family.maximum[row])
         )
-        heights += [side[row] for f in cycles.families for side in (f.minimum, f.maximum)]
+        sides = [(f.values, side[row]) for f in cycles.families for side in (f.minimum, f.maximum)]
+        curves += sides
+        # Cycles may fill little of the range, and still dwarf the equilibria.
+        kept += [
+            h[abs(h) <= 2 * abs(h[abs(v - (v.min() + v.max()) / 2).argmin()])] for v, h in sides
+        ]
         points += [(point.kind, point.value, point.maximum[row]) for point in cycles.points]
         lows = [(point.kind, point.value, point.minimum[row]) for point in cycles.points]
     handles += marks.draw(ax, points + lows)
     ax.set(
         xlabel=label(diagram.parameter), ylabel=label(diagram.state_names[row]), xlim=diagram.range
     )
-    if isinstance(diagram, Diagram):
-        _fit(ax, diagram, row, np.concatenate([*heights, [y for *_, y in points]]))
+    if curves:
+        _fit(ax, diagram.range, curves, np.concatenate([*kept, [y for *_, y in points + lows]]))
     style.legend(ax, handles)
     style.annotate_apart(ax, marks.tags(points))
     return ax
@@ -101,19 +107,13 @@ def _draw_branches(ax: Any, diagram: Diagram, row: int) -> list[Any]:
     ]
 
 
-def _fit(ax: Any, diagram: Diagram, row: int, kept: Any) -> None:
-    """A branch that runs off to infinity must not flatten the rest."""
-    low, high = diagram.range
-    if not diagram.branches:
-        return
-    values = np.concatenate([branch.values for branch in diagram.branches])
-    heights = np.concatenate([branch.states[row] for branch in diagram.branches])
-    sizes = [
-        abs(heights[np.digitize(values, np.linspace(low, high, 21)) == k]) for k in range(1, 21)
-    ]
+def _fit(ax: Any, span: tuple[float, float], curves: list[tuple[Any, Any]], kept: Any) -> None:
+    """A curve that runs off to infinity must not flatten the rest."""
+    values, heights = (np.concatenate(part) for part in zip(*curves, strict=True))
+    sizes = [abs(heights[np.digitize(values, np.linspace(*span, 21)) == k]) for k in range(1, 21)]
     usual = np.median([size.max() for size in sizes if size.size] or [0])
     shown = np.r_[heights[abs(heights) <= 8 * usual], kept]
-    if len(shown) < len(heights) + len(kept) and np.ptp(shown) > 0:
+    if usual and len(shown) < len(heights) + len(kept) and np.ptp(shown) > 0:
         ax.set_ylim(shown.min() - 0.05 * np.ptp(shown), shown.max() + 0.05 * np.ptp(shown))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from codegen.analysis.cycles.results import CycleFamily, Cycles
 from codegen.errors import InputError
@@ -17,7 +18,7 @@ from codegen.report.plot import marks, style
 from codegen.solvers.sweeping import Sweep
 
 _STABLE: dict[str, Any] = {"color": style.GREEN, "linestyle": "-", "linewidth": 1.8, "zorder": 3}
-_UNSTABLE: dict[str, Any] = {"color": style.PINK, "linestyle": (0, (3, 1.3)), "linewidth": 1.3}
+_UNSTABLE: dict[str, Any] = {"color": style.GREEN, "linestyle": "--", "linewidth": 1.4}
 _WIDE = 8  # the ratio of periods from which they are drawn by ratios
 _LONGEST_SHOWN = 30  # times a family's shortest period, on the way to an infinite one
 
@@ -44,6 +45,8 @@ def periods(found: Cycles, *, ax: Any = None) -> Any:
         low, high = min(f.periods.min() for f in found.families), max(map(_longest, found.families))
         if high > _WIDE * low:
             ax.set(yscale="log", ylim=(low / 1.15, high * 1.15))
+            ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
+            ax.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
         elif high > low:
             ax.set_ylim(low - 0.06 * (high - low), high + 0.06 * (high - low))
         points = [

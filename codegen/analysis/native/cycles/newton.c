@@ -4,7 +4,12 @@
 
 #define M CG_DEGREE
 #define MOST_ITERATIONS 10
-#define MOST_PASSES 3
+#define SETTLING 4 /* iterations */
+#define SMALL 1e-2
+#define MOST_PASSES 4
+#define SPOILING_SLIDE 100 /* times the tangent that it leaves */
+#define TELLING 1e-3 /* of a tangent: so much of it in the period and parameter gives its sign */
+#define CANCELLED 1e-12
 #define LONG_SLIDE 4 /* times the correction that it leaves */
 #define LARGEST_CORRECTION 3.0
 #define SHORTEST_SHARE 0.05 /* of an interval, that one correction may leave */
@@ -12,7 +17,9 @@
 
 /* A change, in scaled units: of each interval's end, of its relative length, of the parameter. */
 typedef struct {
-    double *ends, *stretches, value, rest;
+    double *ends, *stretches, value;
+    double rest;  /* 1 if it is to cancel the residual */
+    double along; /* the heading */
 } change;
 
 /* A product that cannot overflow. */
@@ -269,28 +276,36 @@ static double add(const cg_collocation *c, const cg_orbit *at, const change *of,
     return largest + poison;
 }
 
-/* From a linearisation: the correction, and the null vector. Returns the null vector's share along
-   the heading, and sets the side.
+/* Of a change, the parts that no sliding alters: of the parameter, and of the period. */
+static double agreement(const cg_orbit *at, const change *a, const change *b)
+{
+    const double period = cg_period(at);
+    return a->value * b->value + dot(at->intervals, a->stretches, at->h) / period *
+                                     (dot(at->intervals, b->stretches, at->h) / period);
+}
+
+/* From a linearisation, into found[0]: the change that has `aim` along the heading. found[1] is
+   left as a null vector; the result says whether that had to slide far.
 
    Sliding is exact only along a true solution. So after a long slide the equations are solved
    again with the stretches that it gave, which leaves a much shorter one. */
-static double solve(cg_collocation *c, const cg_orbit *orbit, const cg_orbit *heading, int passes,
-                    change found[2])
+static int solve(cg_collocation *c, const cg_orbit *orbit, const cg_orbit *heading, double aim,
+                 change found[2])
 {
     const int count = orbit->intervals, d = orbit->d;
     const ptrdiff_t each = (ptrdiff_t)count * (d + 1);
     double *given = c->work + 3 * each, *work = given + count;
     FOR (s, 2)
-        found[s] = (change){c->work + s * each, c->work + s * each + count * d, 0, 0};
+        found[s] = (change){c->work + s * each, c->work + s * each + count * d};
     change ahead = {c->work + 2 * each, c->work + 2 * each + count * d,
-                    *heading->value / c->scale[d], 0};
+                    *heading->value / c->scale[d]};
     FOR (k, count) {
         FOR (i, d)
             ahead.ends[k * d + i] = cg_node(heading, k, M)[i] / c->scale[i];
         ahead.stretches[k] = heading->h[k] / orbit->h[k];
         given[k] = 0;
     }
-    for (;;) {
+    for (int pass = 1;; pass++) {
         const determinant product = solve_round_the_orbit(c, count, work, found);
         FOR (k, count)
             found[0].stretches[k] += given[k];
@@ -298,30 +313,52 @@ static double solve(cg_collocation *c, const cg_orbit *orbit, const cg_orbit *he
         FOR (s, c->field.period ? 0 : 2)
             moved[s] = slide(c, orbit, found + s, work);
         const double along = inner(orbit, found + 1, &ahead);
-        const double excess = inner(orbit, found, &ahead) / along;
+        const double excess = (inner(orbit, found, &ahead) - aim) / along, value = found[0].value;
         for (ptrdiff_t k = 0; k < each; k++)
             found[0].ends[k] -= excess * found[1].ends[k];
         found[0].value -= excess * found[1].value;
-        c->side = along * product.digits < 0 ? -1 : 1;
+        if (fabs(found[0].value) < CANCELLED * fabs(value)) /* a fixed parameter stays exact */
+            found[0].value = 0;
+        found[1].along = along;
+        c->side = product.digits < 0 ? -1 : 1;
         c->log_determinant = log(fabs(along * product.digits)) + M_LN2 * product.exponent;
         const double slid = moved[0] + square(excess) * moved[1];
-        if (!--passes || !(slid > square(LONG_SLIDE) * inner(orbit, found, found)))
-            return along;
+        if (pass == MOST_PASSES || !(slid > square(LONG_SLIDE) * inner(orbit, found, found)))
+            return moved[1] > square(SPOILING_SLIDE) * inner(orbit, found + 1, found + 1);
         FOR (k, count) {
-            double *rows = last_rows(c, k);
-            FOR (i, d)
-                rows[i * (d + 3) + d + 2] +=
-                    (found[0].stretches[k] - given[k]) * rows[i * (d + 3) + d];
+            FOR (i, d) {
+                double *row = last_rows(c, k) + i * (d + 3);
+                row[d + 2] += (found[0].stretches[k] - given[k]) * row[d];
+            }
             given[k] = found[0].stretches[k];
         }
     }
 }
 
-static int as_unit_vector(const cg_collocation *c, const cg_orbit *at, const change *of,
-                          double sign, cg_orbit *vector)
+static int as_unit_vector(const cg_collocation *c, const cg_orbit *at, change of, double sign,
+                          cg_orbit *vector)
 {
+    of.rest = 0;
     memset(vector->y, 0, (size_t)(vector->value + 1 - vector->y) * sizeof *vector->y);
-    return isfinite(add(c, at, of, copysign(1, sign) / sqrt(inner(at, of, of)), vector));
+    return isfinite(add(c, at, &of, copysign(1, sign) / sqrt(inner(at, &of, &of)), vector));
+}
+
+/* After `solve`, which has left the side of its null vector. */
+static int find_tangent(cg_collocation *c, const cg_orbit *orbit, const cg_orbit *heading,
+                        int has_slid, change found[2], cg_orbit *tangent)
+{
+    const int d = orbit->d;
+    double sign = found[1].along;
+    if (has_slid) {
+        FOR (k, orbit->intervals)
+            FOR (i, d)
+                last_rows(c, k)[i * (d + 3) + d + 2] = 0;
+        solve(c, orbit, heading, 1, found);
+        if (agreement(orbit, found, found) > square(TELLING) * inner(orbit, found, found))
+            sign = agreement(orbit, found, found + 1);
+    }
+    c->side *= sign < 0 ? -1 : 1;
+    return as_unit_vector(c, orbit, found[!has_slid], has_slid ? 1 : sign, tangent);
 }
 
 int cg_correct_orbit(cg_collocation *c, cg_orbit *orbit, const cg_orbit *heading, double tolerance,
@@ -332,18 +369,20 @@ int cg_correct_orbit(cg_collocation *c, cg_orbit *orbit, const cg_orbit *heading
     for (int iteration = 1; iteration <= MOST_ITERATIONS; iteration++) {
         if (!linearise(c, orbit))
             return 0;
-        const double along = solve(c, orbit, heading, tolerance ? MOST_PASSES : 1, found);
+        const int has_slid = solve(c, orbit, heading, 0, found);
         if (!tolerance)
-            return as_unit_vector(c, orbit, found + 1, along, tangent);
+            return find_tangent(c, orbit, heading, has_slid, found, tangent);
         FOR (k, orbit->intervals)
             if (!(1 + found[0].stretches[k] > SHORTEST_SHARE))
                 return 0;
         const double size = add(c, orbit, found, 1, orbit);
         if (size < tolerance || (size > 0.5 * before && size < STALLED)) {
+            const int has_tangent = find_tangent(c, orbit, heading, has_slid, found, tangent);
             find_speeds(c, orbit);
-            return iteration * as_unit_vector(c, orbit, found + 1, along, tangent);
+            return iteration * has_tangent;
         }
-        if (!(size < (iteration == 2 ? 2 : 1) * before)) /* a stiff state may overshoot once */
+        /* Until a stiff state has settled, the timing that it drives may get worse. */
+        if (!(size < (iteration == 2 ? 2 : 1) * before || (iteration <= SETTLING && size < SMALL)))
             return 0;
         before = size;
     }
@@ -361,7 +400,6 @@ int cg_other_direction(cg_collocation *c, const cg_orbit *orbit, const cg_orbit 
     FOR (k, orbit->intervals)
         FOR (i, d)
             last_rows(c, k)[i * (d + 3) + d + 2] = cos(square(1 + k * d + i));
-    solve(c, orbit, heading, 1, found);
-    found[0].rest = 0;
-    return as_unit_vector(c, orbit, found, 1, direction);
+    solve(c, orbit, heading, 0, found);
+    return as_unit_vector(c, orbit, found[0], 1, direction);
 }

@@ -49,14 +49,17 @@ void cg_fill_rule(void)
     FOR (j, M + 1)
         FOR (l, M + 1)
             cg_rule.powers[j][l] = pair[j][M + 1 + l];
-    FOR (j, M) {
+    FOR (j, M + 1) {
         double *row = cg_rule.slopes[j];
-        row[j + 1] = cg_rule.weights[j] = 0;
+        row[j] = 0;
         FOR (l, M + 1)
-            if (l != j + 1) {
-                row[l] = slope_at_node(j + 1, 0) / slope_at_node(l, 0) / (nodes[j + 1] - nodes[l]);
-                row[j + 1] -= row[l];
+            if (l != j) {
+                row[l] = slope_at_node(j, 0) / slope_at_node(l, 0) / (nodes[j] - nodes[l]);
+                row[j] -= row[l];
             }
+    }
+    FOR (j, M) {
+        cg_rule.weights[j] = 0;
         for (int power = 0; power <= M; power += 2)
             cg_rule.weights[j] += cg_rule.powers[power][j + 1] / (power + 1);
         cg_rule.highest[j] = ldexp(1, 3 - 2 * M) / slope_at_node(j + 1, 1);

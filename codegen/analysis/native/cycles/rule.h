@@ -9,8 +9,7 @@
 /* On an interval of length 1. Its start comes first among the nodes, and its end last. */
 extern struct cg_rule {
     double nodes[CG_DEGREE + 1];
-    double slopes[CG_DEGREE]
-                 [CG_DEGREE + 1]; /* from values at all nodes, to slopes after the start */
+    double slopes[CG_DEGREE + 1][CG_DEGREE + 1]; /* from values at the nodes, to slopes there */
     double powers[CG_DEGREE + 1][CG_DEGREE + 1]; /* to the coefficients in s from -1 to 1 */
     double weights[CG_DEGREE];                   /* of the quadrature */
     double highest[CG_DEGREE]; /* from values after the start, to the last Chebyshev coefficient */
@@ -44,7 +43,7 @@ static inline double cg_slope(const cg_orbit *orbit, int interval, int node, int
     const double start = cg_node(orbit, interval, 0)[i], *rest = cg_node(orbit, interval, 1) + i;
     double sum = 0;
     FOR (l, CG_DEGREE)
-        sum += cg_rule.slopes[node - 1][l + 1] * (rest[l * orbit->d] - start);
+        sum += cg_rule.slopes[node][l + 1] * (rest[l * orbit->d] - start);
     return sum;
 }
 

@@ -18,11 +18,11 @@ static void fill(int size, int sides, const double *jacobians, int stride, doubl
             FOR (s, 3)
                 row[rows + size + s] = s < sides ? kept[s] : 0;
             FOR (l, CG_DEGREE)
-                row[l * size + i] = cg_rule.slopes[node][l + 1];
+                row[l * size + i] = cg_rule.slopes[node + 1][l + 1];
             FOR (j, size)
                 row[node * size + j] -= h * slopes[j];
             row[node * size + i] += h * shift;
-            row[rows + i] = -cg_rule.slopes[node][0];
+            row[rows + i] = -cg_rule.slopes[node + 1][0];
         }
 }
 

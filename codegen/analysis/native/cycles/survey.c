@@ -25,6 +25,15 @@ void cg_all_extremes(cg_collocation *c, const cg_orbit *orbit, double *extremes)
     }
 }
 
+/* Radau's nodes would step over a layer at an interval's start, which only the kink there shows.
+   It is given as the last coefficient of the polynomial that has such a slope at its end. */
+static double kink_before(const cg_collocation *c, const cg_orbit *orbit, int k, int i)
+{
+    const double arriving = c->speeds[(k ? k - 1 : orbit->intervals - 1) * orbit->d + i];
+    const double kink = cg_slope(orbit, k, 0, i) - arriving * c->scale[i] * orbit->h[k];
+    return fabs(kink) * (1 << (M - 1)) / (2 * M * M);
+}
+
 /* The last coefficient may vanish by symmetry, so the one before it counts too. */
 static void for_the_orbit(const cg_collocation *c, const cg_orbit *orbit, const double *extremes,
                           double tolerance, double *needs)
@@ -44,6 +53,7 @@ static void for_the_orbit(const cg_collocation *c, const cg_orbit *orbit, const 
         double last = 0, before = 0;
         FOR (i, d) {
             last = larger(fabs(cg_coefficient(orbit, k, M, i)) / allowed[i], last);
+            last = larger(kink_before(c, orbit, k, i) / allowed[i], last);
             before = larger(fabs(cg_coefficient(orbit, k, M - 1, i)) / allowed[i], before);
         }
         needs[k] = pow(larger(last / (1 << (M - 1)), before / (1 << (M - 2)) / decay), 1.0 / M);
@@ -76,6 +86,23 @@ static void for_the_jacobian(const cg_collocation *c, const cg_orbit *orbit, int
         needs[k] = larger(pow(worst[k] / (LOOSER * tolerance), 1.0 / (M - 1)), needs[k]);
 }
 
+/* Where a slow stretch begins to repel, only its last nodes show it. */
+static int most_expanding(const cg_collocation *c, int interval)
+{
+    const int count = c->field.face.free_count;
+    int best = 0;
+    double largest = -INFINITY;
+    FOR (j, M) {
+        const double *jacobian = c->jacobians + ((ptrdiff_t)interval * M + j) * count * count;
+        double trace = 0;
+        FOR (i, c->field.face.inside)
+            trace += jacobian[i * (count + 1)];
+        best = trace > largest ? j : best;
+        largest = larger(trace, largest);
+    }
+    return best;
+}
+
 /* Growth and turning are resolved. A decay that is not comes out as a factor of 30 or so an
    interval, so it gets only as many as outweigh all the growth and leave it `depth` below. */
 static void for_the_rates(const cg_collocation *c, const cg_orbit *orbit, int first, int size,
@@ -85,7 +112,7 @@ static void for_the_rates(const cg_collocation *c, const cg_orbit *orbit, int fi
     double complex(*rates)[size] = (void *)c->work, others[size];
     double growth = 0;
     FOR (k, orbit->intervals) {
-        cg_local_rates(c, k, M / 2, first, size, rates[k]);
+        cg_local_rates(c, k, is_across ? M / 2 : most_expanding(c, k), first, size, rates[k]);
         const double shift = is_across ? creal(rates[k][0]) : 0;
         growth += larger(creal(rates[k][0]), 0) * orbit->h[k];
         FOR (i, size)
