@@ -7,6 +7,7 @@ import sys
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import sympy
 
 import codegen
@@ -77,6 +78,14 @@ def model_of(case, units=None, time_unit=1):
 @cache
 def compiled(name):
     return codegen.build(model(name))
+
+
+def distance(line, point):
+    """From a point to the chords of a (k, d) line."""
+    offsets, chords = line[:-1] - point, np.diff(line, axis=0)
+    squares = np.maximum((chords**2).sum(axis=1), 1e-300)
+    shares = (-(offsets * chords).sum(axis=1) / squares).clip(0, 1)
+    return np.linalg.norm(offsets + shares[:, None] * chords, axis=1).min()
 
 
 def compile_members(m, names=MEMBERS):

@@ -60,7 +60,7 @@ def bifurcation_curves(
         tuple(sorted(curves, key=lambda curve: (curve.kind, *curve.values[:, 0].tolist()))),
         points,
         problem.named_box(),
-        (*problem.notes, *doubts),
+        (*problem.notes, *_continua(tracer, names), *doubts),
         asked | {"order": None if order is None else region.orders.values},
     )
 
@@ -89,6 +89,14 @@ def _traced(lattice: Lattice) -> Tracer:
         for path in tracer.branch_out():
             lattice.add_curve(path)
     return tracer
+
+
+def _continua(tracer: Tracer, names: list[str]) -> list[str]:
+    return [
+        f"the equilibria are not isolated at some places, as {names[0]} = {z[-2]:.6g}, "
+        f"{names[1]} = {z[-1]:.6g}; no fold curve is listed along a line of them"
+        for z in tracer.continua[:1]
+    ]
 
 
 def _doubts(lattice: Lattice, tracer: Tracer, names: list[str], listed: list[Array]) -> list[str]:

@@ -22,24 +22,37 @@ from codegen.analysis.extension import native
 from codegen.analysis.steady.region import Region, Zeros
 from codegen.problem.prepared import Array
 
-# Of a range. On an edge itself a rate may be 0, and the others avoid round values.
-_LEVELS = np.array([1e-4, 0.1577, 0.3319, 0.4943, 0.6691, 0.8353, 1 - 1e-4])
+# Of each range. On an edge itself a rate may be 0. The others avoid round values and each other,
+# since equal parameters often make a model degenerate.
+_LEVELS = np.array(
+    [
+        [1e-4, 0.1577, 0.3319, 0.4943, 0.6691, 0.8353, 1 - 1.7e-4],
+        [2.3e-4, 0.1709, 0.3421, 0.5113, 0.6613, 0.8267, 1 - 0.6e-4],
+    ]
+)
+_APART = 1.0, 1.013  # the same for levels that go by ratios
 _MOST_BY_RATIOS = 6
 _LONGEST_STEP = 0.05
 _SWITCHING_STEP = 1e-3
 _ON_A_FACE = 1e-10  # of a state's scale, at a crossing
 _ON_A_CHORD = 5e-4  # the same, of a point that was interpolated
+_CLEAR_DIP = 10  # times a margin's rounding
+_DEEP_DIP = 3  # beside a round closed curve, the margin grows fivefold to the next line across
+_MOST_PROBES = 24
+_SAME_PROBE = 1e-3  # of the parameter's scale
 _FEWEST_SEARCHES = 4  # once they have used up one full effort
 
 
 @dataclass
 class Line:
     axis: int  # of the parameter that varies
-    index: int  # among the levels of the other
+    index: int | None  # among the levels of the other; None for a probe
     level: float
     tracks: Tracks
     # By the index of a line across and by face: where this one's branches pass it.
-    passes: dict[tuple[int, Zeros], list[Array]] = field(default_factory=lambda: defaultdict(list))
+    passes: dict[tuple[int | None, Zeros], list[Array]] = field(
+        default_factory=lambda: defaultdict(list)
+    )
     crossings: list[Array] = field(default_factory=list)  # where two of its branches meet
     expected: list[tuple[Array, bool]] = field(default_factory=list)  # bifurcations on known curves
 
@@ -59,15 +72,15 @@ class Lattice:
     def __init__(self, region: Region) -> None:
         self.seeds, self._region = Seeds(), region
         spans, rows = list(region.spans.values()), list(region.spans)
-        even = [low + (high - low) * _LEVELS for low, high in spans]
+        even = [low + (high - low) * own for (low, high), own in zip(spans, _LEVELS, strict=True)]
         found = self._searched(even)
         known = np.concatenate([z[:, :-2] for z in found])
         middle = region.p.copy()
         middle[rows] = [levels[len(levels) // 2] for levels in even]
         units = [Family(region, middle, row).unit_near_zero(known) for row in rows]
         wide = [
-            [value for side in by_ratios(span, unit, 1, _MOST_BY_RATIOS) for value in side]
-            for span, unit in zip(spans, units, strict=True)
+            [k * value for side in by_ratios(span, unit, 1, _MOST_BY_RATIOS) for value in side]
+            for span, unit, k in zip(spans, units, _APART, strict=True)
         ]
         self._levels = [np.unique([*a, *b]) for a, b in zip(even, wide, strict=True)]
         found += self._searched(self._levels) if any(wide) else []
@@ -80,7 +93,8 @@ class Lattice:
         )
         self._pace = pace.begin(region.problem.model, "rhs", "jacobian", "parameter_jacobian")
         self._lines = [
-            [self._line(axis, k) for k in range(len(self._levels[1 - axis]))] for axis in (0, 1)
+            [self._line(axis, *each) for each in enumerate(self._levels[1 - axis].tolist())]
+            for axis in (0, 1)
         ]
         self.dead_ends: list[Array] = []
         # In falling precedence: states, lines that may lack a branch, and where branches may leave.
@@ -90,17 +104,22 @@ class Lattice:
         ]
         self._owed: list[tuple[Line, int, Zeros]] = []
         self._forks: list[tuple[Line, Array, bool]] = []
+        self._dips: list[tuple[Line, Array]] = []
+        self._probes: list[Line] = []
 
     def _searched(self, levels: list[Array]) -> list[Array]:
-        """At the corners, and once on every line."""
+        """At the corners, in the middle and once on every line; everywhere while none is found."""
         (last_a, last_b), region = (len(each) - 1 for each in levels), self._region
         count = max(last_a, last_b) + 1
         stride = next(k for k in (3, 5, 7, 11) if (last_b + 1) % k)
-        nodes = [(0, 0), (last_a, last_b), (0, last_b), (last_a, 0)]
+        nodes = [(0, 0), (last_a, last_b), (0, last_b), (last_a, 0), (last_a // 2, last_b // 2)]
         nodes += [(k % (last_a + 1), k * stride % (last_b + 1)) for k in range(1, count)]
         names = [region.problem.model.system.parameter_names[row] for row in region.spans]
         found: list[Array] = []
-        for i, j in dict.fromkeys(nodes):
+        nodes = list(dict.fromkeys(nodes))
+        for i, j in dict.fromkeys([*nodes, *np.ndindex(last_a + 1, last_b + 1)]):
+            if len(found) == len(nodes) and any(map(len, found)):
+                break
             if len(found) < _FEWEST_SEARCHES or not self.seeds.is_spent:
                 p, values = region.p.copy(), [levels[0][i], levels[1][j]]
                 p[list(region.spans)] = values
@@ -111,8 +130,8 @@ class Lattice:
                 found.append(np.hstack([states, np.tile(values, (len(states), 1))]))
         return found
 
-    def _line(self, axis: int, index: int) -> Line:
-        sheet, z = self.sheet, np.full(2, level := self._levels[1 - axis].item(index))
+    def _line(self, axis: int, index: int | None, level: float) -> Line:
+        sheet, z = self.sheet, np.full(2, level)
         z[axis] = self._levels[axis][0]
         tracks = Tracks(sheet.family(z, axis), self._pace, _LONGEST_STEP)
         tracks.measure_by(sheet.typical, sheet.farthest, sheet.units[axis - 2, 0], sheet.face)
@@ -128,7 +147,7 @@ class Lattice:
 
     def bifurcations(self) -> Iterator[tuple[Array, bool]]:
         """Those not yet given or known, each as z and whether a pair crosses there."""
-        while self._waiting or self._owed or self._forks:
+        while self._waiting or self._owed or self._forks or self._dips:
             if self._waiting:
                 line, z = self._waiting.pop()
                 if (path := line.trace(z)) is not None:
@@ -138,14 +157,19 @@ class Lattice:
                 other, passes = self._lines[1 - line.axis][k], line.passes[k, zeros]
                 if len(passes) > len(other.passes[line.index, zeros]):
                     self._waiting += [(other, z) for z in passes]
-            else:
+            elif self._forks:
                 self._switch(*self._forks.pop())
+            else:
+                self._probe(*self._dips.pop())
 
     def _on(self, line: Line, path: Path) -> Iterator[tuple[Array, bool]]:
         zeros, whole = path.curve.face.zeros, line.whole(path.z)
         for k, z in _passes(whole, line.axis - 2, self._levels[line.axis]):
             line.passes[k, zeros].append(z)
-            self._owed.append((line, k, zeros))
+            self._owed += [(line, k, zeros)] * (line.index is not None)
+        self._dips += [
+            (line, z) for z in _dips(path, whole, line.axis - 2, self._levels[line.axis])
+        ]
         for k in (0, -1):
             if path.marks[k] == native.DEAD_END and not line.tracks.is_undefined(path.z[k]):
                 self.dead_ends.append(whole[k])
@@ -183,6 +207,16 @@ class Lattice:
                     (line, z) for z in beside if self._region.problem.contains(z[:-2])
                 ]
 
+    def _probe(self, line: Line, z: Array) -> None:
+        """One more line, across another where a small closed curve may lie beside it."""
+        level, axis = z.item(line.axis - 2), 1 - line.axis
+        near = _SAME_PROBE * self.sheet.scale(z)[line.axis - 2]
+        known = [p for p in self._probes if p.axis == axis and abs(p.level - level) < near]
+        if not known and len(self._probes) < _MOST_PROBES:
+            known.append(self._line(axis, None, level))
+            self._probes += known
+        self._waiting += [(probe, z) for probe in known[:1]]
+
     @property
     def is_full(self) -> bool:
         return any(line.tracks.is_full for lines in self._lines for line in lines)
@@ -196,3 +230,25 @@ def _passes(z: Array, column: int, levels: Array) -> Iterator[tuple[int, Array]]
     shares = (levels[which] - before[:, column]) / (after[:, column] - before[:, column])
     found = before + shares[:, None] * (after - before)
     return zip(which.tolist(), found, strict=True)
+
+
+def _dips(path: Path, z: Array, column: int, levels: Array) -> Iterator[Array]:
+    """Where a margin comes near to 0 and turns back, so sharply that it could cross 0 halfway to
+    the next line."""
+    margins, values = abs(path.tests), z[:, column]
+    rises, clear = np.diff(margins, axis=0), _CLEAR_DIP * path.floors[1:-1]
+    is_dip = (rises[:-1] < -clear) & (rises[1:] > clear) & (path.tests[:-2] * path.tests[2:] > 0)
+    for k, which in np.add(np.argwhere(is_dip), (1, 0)).tolist():
+        place = min(max(levels.searchsorted(values[k]), 1), len(levels) - 1)
+        is_far = abs(values - values[k]) > levels[place] - levels[place - 1]
+        first = k - (is_far[k::-1].argmax() or k)
+        last = k + (is_far[k:].argmax() or len(z) - 1 - k)
+        around = path.tests[first : last + 1, which] / path.tests[k, which]
+        if around.min() == 1 and min(around[0], around[-1]) > _DEEP_DIP:
+            before, after = np.diff(values[k - 1 : k + 2])
+            fall, rise = rises[k - 1, which] / before, rises[k, which] / after
+            shift = (
+                fall / (fall - rise) * (before + after) / 2 - before / 2
+            )  # to a parabola's vertex
+            if before * after > 0:
+                yield z[k] + shift * (z[k + 1] - z[k - 1]) / (before + after)

@@ -11,7 +11,7 @@ from codegen.analysis.branches import normal_forms
 from codegen.analysis.branches.paths import Path
 from codegen.analysis.curves import coefficients
 from codegen.analysis.curves.results import BifurcationCurve, CurvePoint
-from codegen.analysis.curves.sites import Mode, Sheet, Site
+from codegen.analysis.curves.sites import Sheet, Site
 from codegen.analysis.extension import native
 from codegen.problem.prepared import Array
 
@@ -19,7 +19,6 @@ from codegen.problem.prepared import Array
 _SAME_POINT = 2e-5  # an end was extrapolated
 _AT_A_LIMIT = 2e-6
 _ON_A_CURVE = 1e-3
-_REAL = 1e-6  # of the other eigenvalues: rounding splits a double zero by its square root
 _CLEAR_OF_ZERO = 1e-6  # of the frequency: the least eigenvalue at a Bautin point
 # Where curves meet, the one of this kind knows best what the point is.
 _PRECEDENCE = native.INVASION, native.BRANCHING, native.FOLD, native.HOPF
@@ -132,7 +131,8 @@ def _point(site: Site, curve: Named, k: int) -> CurvePoint | None:
             _record(site, "fold-transcritical", [], {}) if curve.kind == "transcritical" else None
         )
     other = modes[int(abs(site.margins(modes)).argmin())]
-    if _is_a_pair(site, other):
+    # Rounding may split a double zero into a pair, one of which has then been removed.
+    if other.value.imag and not sum(np.sign(mode.value.imag) for mode in modes):
         names = {native.HOPF: "hopf-hopf", native.FOLD: "zero-hopf"}
         return _record(
             site, names.get(condition, f"hopf-{curve.kind}"), [*omega, abs(other.value.imag)], {}
@@ -149,13 +149,6 @@ def _point(site: Site, curve: Named, k: int) -> CurvePoint | None:
         path.curve.block,
     )
     return _record(site, "double-transcritical" if are_two_invasions else "double-zero", [], {})
-
-
-def _is_a_pair(site: Site, mode: Mode) -> bool:
-    if not mode.value.imag:
-        return False
-    part = site.part(mode.block)
-    return bool(abs(mode.value.imag) > _REAL * np.sqrt(abs(part * part.T)).max())
 
 
 def _meeting(site: Site, curve: Named, curves: list[Named]) -> CurvePoint | None:

@@ -31,6 +31,7 @@ class Tracer:
         self.paths: list[Path] = []
         self.is_full = False
         self.unstarted: list[Array] = []
+        self.continua: list[Array] = []  # equilibria that are not isolated
         self._curves: dict[object, Curve] = {}
         self._met: list[Array] = []
         self._explored = 0  # paths
@@ -149,6 +150,9 @@ class Tracer:
         at = self.sheet.site(z)
         if condition == native.FOLD and not self._is_unfolded(at):
             return False
+        if condition in (native.FOLD, native.BRANCHING) and at.is_in_a_continuum():
+            self.continua.append(z)
+            return True
         if len(self.paths) == MOST_CURVES:
             self.is_full = True
             return True

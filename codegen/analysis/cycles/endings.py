@@ -24,9 +24,9 @@ _DIES_ALONG = 0.2  # of the fastest fall of a population
 _LINGERS = 1e-2  # see cg_slowest; a canard's period grows too, but it passes no equilibrium
 _LONG = 20  # times the shortest period
 _POWERS = 0.2, 4.0
-_VERTICAL = 1e-5  # the parameter's share of a tangent
+_VERTICAL = 3e-5  # of the parameter's scale: how far a mesh's error moves it
 _CLEARLY_NEUTRAL = 10  # steps from the start, by which a cycle has its full size
-_LONGEST_NEUTRAL = 40  # the same, in which the swing grows some hundredfold
+_LONGEST_NEUTRAL = 35  # the same, in which the swing grows some thirtyfold
 _STEADY_POWER = 0.1
 
 
@@ -41,7 +41,7 @@ class Sign:
 class Lookout:
     def __init__(self, walk: Walk) -> None:
         self._walk, self._largest, self._shortest = walk, walk.sizes, walk.here.length
-        self._neutral_for = 0.0
+        self._neutral_for, self._first = 0.0, walk.here.value
         self._rates: list[tuple[float, float]] = []  # the period, and dp / dlog(period)
 
     def sign(self) -> Sign | None:
@@ -74,9 +74,12 @@ class Lookout:
     def _continuum(self) -> Sign | None:
         """As round a centre. It may have no end."""
         here = self._walk.here
-        is_neutral = abs(here.slope) < _VERTICAL * here.scale[-1] and self._least_margin() < _MARGIN
+        is_neutral = (
+            abs(here.value - self._first) < _VERTICAL * here.scale[-1]
+            and self._least_margin() < _MARGIN
+        )
         self._neutral_for += 1 if is_neutral else -math.inf
-        return Sign("continuum", here.value) if self._neutral_for > _LONGEST_NEUTRAL else None
+        return Sign("continuum", self._first) if self._neutral_for > _LONGEST_NEUTRAL else None
 
     def _least_margin(self) -> float:
         return min(map(abs, self._walk.groups[-1][0]), default=0.0)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from codegen.analysis.cycles import meshes
-from codegen.analysis.cycles.chart import FINE, Chart, Orbit
+from codegen.analysis.cycles.chart import FINE, FINER, Chart, Orbit
 from codegen.analysis.cycles.multipliers import NEUTRAL
 from codegen.analysis.cycles.strands import Strand
 from codegen.analysis.extension import native
@@ -22,7 +22,7 @@ from codegen.shown import ShownAsTable
 
 _FEWEST_TIMES = 400
 _VARIES = 1e-9  # of a coordinate's scale
-_DEEPEST = FINE._replace(depth=750.0)  # every multiplier that a double holds
+_DEEPEST = FINER._replace(depth=750.0)  # every multiplier that a double holds
 _TRUSTED_DEPTH = 0.9  # of the depth that a mesh was made for
 
 

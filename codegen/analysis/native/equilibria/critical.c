@@ -3,7 +3,7 @@
 #define ASIDE 0.03      /* of each scale: where a row that vanishes here has its usual size */
 #define DIFFERENCE 1e-5 /* of each scale */
 #define CANCELLED 1e-9  /* of the terms of a coefficient: it is rounding */
-#define TINY 1e-300
+#define TINY 1e-140     /* the size of a row of zeros; its inverse squared must not overflow */
 
 typedef double complex number;
 
@@ -330,11 +330,12 @@ static void test_zero(cg_steady *s, double *point)
     const int count = s->condition == CG_INVASION ? s->face.free_count : s->block_size;
     const int last = curve->tests - 1;
     int places[count];
-    number shifts[count], v[count], w[count], second[count];
+    number shifts[count], v[count], w[count], second[count], any[count], beside[count];
     double value = 0, size = 0, overlap = 0;
     FOR (i, count) {
         places[i] = s->condition == CG_INVASION ? i : s->block[i];
-        shifts[i] = second[i] = 0;
+        shifts[i] = second[i] = beside[i] = 0;
+        any[i] = cos(i);
     }
     DECLARE_PENCIL(m, s, places, count);
     measure(&m, point);
@@ -342,9 +343,10 @@ static void test_zero(cg_steady *s, double *point)
     align(count, v, CG_NOTES(curve, point) + 1);
     align(count, w, CG_NOTES(curve, point) + 1 + count);
     add_form(&m, 1, v, v, NULL, second);
+    add_form(&m, 1, v, any, NULL, beside); /* terms may cancel within one equation too */
     FOR (i, count) {
         value += creal(w[i] * second[i]);
-        size += bulk(w[i] * second[i]);
+        size += bulk(w[i] * second[i]) + bulk(w[i] * beside[i]);
         overlap += creal(w[i] * v[i]);
     }
     const double divisor = s->condition == CG_INVASION ? overlap : 1;
