@@ -20,6 +20,7 @@ def compile_at_once(request, monkeypatch):
         monkeypatch.setattr("codegen.builder.compiled.POINTS_BEFORE_COMPILING", 0)
         monkeypatch.setattr("codegen.builder.hosting.kernels.POINTS_BEFORE_COMPILING", 0)
         monkeypatch.setattr("codegen.builder.hosting.solving._CALLS_BEFORE_COMPILING", 0)
+        monkeypatch.setattr("codegen.analysis.pace.CALLS_BEFORE_ANOTHER_ANALYSIS", 0)
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ import pytest
 import sympy
 
 import codegen
+from codegen.analysis.curves.regions import regions_of
 from codegen.builder import store
 from tests.support import ROOT, compiled, output_of
 
@@ -109,13 +110,22 @@ def test_results_pickled_by_release_0_1_open_whole():
     assert all(map(repr, stored.values())) and "saddle" in stored["equilibria"]._repr_html_()
     assert stored["solution"].y[:, -1] == pytest.approx([1, 1])
     assert stored["solution"].events["half"].y[1] == pytest.approx([0.75])
-    assert stored["sweep"].final[0] == pytest.approx([0.5, 1])
+    assert stored["sweep"].final[0] == pytest.approx([0.5, 1]) and stored["sweep"].peaks is None
     assert [e.label for e in stored["equilibria"]] == ["saddle", "stable focus", "saddle"]
     assert stored["diagram"].points[0].value == pytest.approx(3)
     assert stored["check"].mismatches[0].index == (1, 1)
     assert stored["verdict"].status == "proved"
     assert stored["formulas"].jacobian_at((0, 0)) == sympy.diag(1, -sympy.S.Half)
     assert list(stored["model"].parameters.values()) == [2]
+
+
+def test_stored_cycles_and_planes_open_whole():
+    """Of x' = g x - y, y' = x + g y with g = a + b r^2 - r^4, and b = 2 for the cycles."""
+    stored = pickle.loads((ROOT / "tests" / "stored" / "oscillations.pickle").read_bytes())
+    radii = [cycle.maximum[0] ** 2 for cycle in stored["cycles"].at(-0.75)]
+    assert radii == pytest.approx([0.5, 1.5]) and stored["cycle"].maximum == pytest.approx([2, 2])
+    assert [point.kind for point in stored["plane"].points] == ["bautin"]
+    assert len(regions_of(stored["plane"]).kinds) == 2
 
 
 def test_a_pickle_from_a_later_release_is_refused():

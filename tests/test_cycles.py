@@ -177,7 +177,9 @@ def test_a_cycle_closes_and_obeys_liouville_in_any_units(name, seed):
     plain, other = draw(name, seed, 0.15)
     span = np.array([0.3, 12])
     found = cycles(other.model, "a", span * other.unit_of_a, other.p, x0=other.x0)
-    assert found.families
+    steady = codegen.bifurcations(plain.model, "a", span, plain.p).points
+    hopf = [end for f in found.families for end in (f.born, f.ends) if end.kind == "hopf"]
+    assert len(hopf) == sum(point.kind == "hopf" for point in steady)
     for family in found.families:
         value = family.values[len(family.values) // 2] / other.unit_of_a
         m, values = plain.model, plain.p | {"a": value}

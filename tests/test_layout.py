@@ -21,6 +21,7 @@ STAGES = [
 ]
 
 LAYERS = {"base": 0, "step": 1, "ordinary": 2, "caputo": 2, "driver": 3}
+LAYERS |= {"continuation": 1, "equilibria": 2, "cycles": 1}
 
 
 def imports():
@@ -42,10 +43,8 @@ def test_no_stage_imports_a_later_one_and_there_is_no_cycle():
         assert [name for name in used if STAGES.index(name.split(".")[1]) > own] == [], module
 
 
-def test_continuation_knows_no_model_and_a_proof_no_guess():
+def test_a_proof_knows_no_guess():
     for module, used in imports():
-        if module.startswith("codegen.analysis.continuation"):
-            assert not [name for name in used if ".analysis." in name], module
         if module.startswith("codegen.analysis.roots.proof"):
             assert not [name for name in used if ".guesses." in name], module
 
@@ -54,7 +53,7 @@ def includes():
     """By each C file's name without its suffix, since a header stands for its source."""
     root, found = ROOT / "codegen", {}
     for path in root.rglob("*.[ch]"):
-        folders = (path.parent, root / "solvers" / "native", root / "runtime")
+        folders = (path.parent, path.parent.parent, root / "solvers" / "native", root / "runtime")
         for name in re.findall(r'^#include "(.+)"', path.read_text(), re.MULTILINE):
             targets = [(f / name).resolve() for f in folders if (f / name).exists()]
             used = {target.with_suffix("") for target in targets[:1]} - {path.with_suffix("")}
@@ -73,7 +72,7 @@ def test_the_c_has_no_ring_and_no_layer_includes_a_later_one():
 
 def test_a_header_declares_only_what_its_own_source_defines():
     """Or calls could run in a ring that the includes do not show."""
-    for header in (ROOT / "codegen" / "solvers" / "native").rglob("*.h"):
+    for header in (ROOT / "codegen").glob("*/native/*/*.h"):
         declared = re.findall(
             r"^(?!CG_INLINE)\w[^(=\n]*?(cg_\w+)\([^;{]*;", header.read_text(), re.M
         )

@@ -22,6 +22,7 @@ for use in (
     lambda m: codegen.sweep(m, {"p": [0.1, 0.5]}, 50).final,
     lambda m: [e.state for e in codegen.equilibria(m)],
     lambda m: [point.value for point in codegen.bifurcations(m, "p", (0.01, 1)).points],
+    lambda m: codegen.cycles(m, "p", (0.05, 0.2), "fig9_e2_p01").families[0].periods,
 ):
     assert np.size(use(old))
     np.testing.assert_array_equal(use(old), use(new))

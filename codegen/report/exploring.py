@@ -19,8 +19,8 @@ from codegen.problem.prepared import Array, Prepared
 from codegen.solvers.lyapunov import lyapunov_exponents
 from codegen.solvers.sweeping import Sweep, sweep
 
-_ORBIT_VALUES = 400
-_ORBIT_TURNS = 1000  # of a cycle that has not doubled; the second half is drawn
+_ORBIT_VALUES = 320
+_ORBIT_TURNS = 500  # of a cycle that has not doubled; the second half is drawn
 
 
 def horizon(found: Sequence[Equilibrium]) -> float:
@@ -103,4 +103,4 @@ def exponents_along(
     if any((inputs.order_rows(model, each, rows) != 1).any() for each in (order, None)):
         return None
     transient = swept.t_end / 2 if transient is None else transient
-    return lyapunov_exponents(model.compiled, swept.t_end, x0, rows, transient=transient, rtol=1e-7)
+    return lyapunov_exponents(model.compiled, swept.t_end, x0, rows, transient=transient, rtol=1e-6)

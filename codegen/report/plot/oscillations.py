@@ -18,8 +18,10 @@ from codegen.report.plot import marks, style
 from codegen.solvers.sweeping import Sweep
 
 _STABLE: dict[str, Any] = {"color": style.GREEN, "linestyle": "-", "linewidth": 1.8, "zorder": 3}
-_UNSTABLE: dict[str, Any] = {"color": style.GREEN, "linestyle": "--", "linewidth": 1.4}
+# Paler too, since the dashes of families that overlap fill each other's gaps.
+_UNSTABLE: dict[str, Any] = {"color": "#6CC7AC", "linestyle": "--", "linewidth": 1.4}
 _WIDE = 8  # the ratio of periods from which they are drawn by ratios
+_CONSTANT = 1e-5
 _LONGEST_SHOWN = 30  # times a family's shortest period, on the way to an infinite one
 
 
@@ -47,8 +49,9 @@ def periods(found: Cycles, *, ax: Any = None) -> Any:
             ax.set(yscale="log", ylim=(low / 1.15, high * 1.15))
             ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
             ax.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
-        elif high > low:
-            ax.set_ylim(low - 0.06 * (high - low), high + 0.06 * (high - low))
+        else:  # a period may be constant but for rounding
+            room = 0.06 * (high - low if high - low > _CONSTANT * high else high)
+            ax.set_ylim(low - room, high + room)
         points = [
             (p.kind, p.value, min(p.period, high)) for p in found.points if p.family is not None
         ]
@@ -88,13 +91,21 @@ def orbit_diagram(sweep: Sweep, state: Any = 0, exponents: Any = None, *, ax: An
     if largest is None:
         ax.set_xlabel(name)
         return ax
-    below, order = style.axes(ax.inset_axes((0, -0.47, 1, 0.42), sharex=ax)), np.argsort(values)
+    below, order = style.axes(_split_off_below(ax)), np.argsort(values)
     below.axhline(0, color="0.6", linewidth=0.6)
     below.plot(values[order], largest[order], color=style.BLUE, linewidth=0.9)
     below.set(xlabel=name, ylabel="largest Lyapunov\nexponent")
     below.margins(x=0)
     ax.tick_params(labelbottom=False)
     return ax
+
+
+def _split_off_below(ax: Any) -> Any:
+    if ax.get_subplotspec() is None:
+        return ax.inset_axes((0, -0.47, 1, 0.42), sharex=ax)
+    upper, lower = ax.get_subplotspec().subgridspec(2, 1, height_ratios=(5, 2))
+    ax.set_subplotspec(upper)
+    return ax.figure.add_subplot(lower, sharex=ax)
 
 
 def _largest(exponents: Any, count: int) -> Array:

@@ -6,6 +6,7 @@
 
 /* A step spans one oscillation at most, so the best of these lies beside the extremum. */
 #define INTERVALS 6
+#define CG_TURNS (2 * INTERVALS + 2)
 
 typedef struct {
     const real *coefficients;
@@ -77,6 +78,34 @@ CG_INLINE void widen_to_extrema(polynomial x, real reach, flags counts, real *lo
         best = larger(peak(x, sign, at, left, right, promising), best);
         *record = choose(counts, sign * larger(best, sign * *record), *record);
     }
+}
+
+/* In their order: the first value, each maximum of sign * x and a value near each minimum, and the
+   last value. The other places hold NaN. */
+CG_INLINE void find_turns(polynomial x, real reach, double sign, real turns[CG_TURNS])
+{
+    enum { SAMPLES = CG_TURNS - 2 };
+    const real gap = reach * (1.0 / SAMPLES);
+    real before = x.coefficients[0];
+    flags was_rising = sign * x.coefficients[x.stride] > 0;
+    real values[SAMPLES], slopes[SAMPLES];
+    for (int j = 0; j < SAMPLES; j++)
+        values[j] = slopes[j] = splat(0);
+    for (int k = x.degree; k >= 0; k--)
+#pragma GCC unroll 12
+        for (int j = 0; j < SAMPLES; j++) {
+            slopes[j] = slopes[j] * (gap * (j + 1.0)) + values[j];
+            values[j] = values[j] * (gap * (j + 1.0)) + x.coefficients[k * x.stride];
+        }
+    turns[0] = before;
+    for (int j = 0; j < SAMPLES; j++) {
+        const flags is_rising = sign * slopes[j] > 0, crests = was_rising & (sign * slopes[j] <= 0);
+        const real top = peak(x, sign, gap * (j + 0.5), gap * (j + 0.0), gap * (j + 1.0), crests);
+        const real turn = choose(crests, top, lesser(sign * before, sign * values[j]));
+        turns[j + 1] = choose(is_rising ^ was_rising, sign * turn, splat(NAN));
+        before = values[j], was_rising = is_rising;
+    }
+    turns[SAMPLES + 1] = before;
 }
 
 #endif

@@ -302,11 +302,15 @@ static void summarise(const stepper *s, group *lanes)
         const polynomial x = {lanes->series + i, s->row, s->order};
         widen_to_extrema(x, h, counts, &lanes->low[i], &lanes->high[i]);
         lanes->integral[i] += choose(counts, integral_of(x, h), splat(0));
+        if (s->worker->job->peaks) {
+            real turns[CG_TURNS];
+            find_turns(x, h, 1, turns);
+            for (int lane = 0; lane < LANES; lane++)
+                for (int j = 0; j < CG_TURNS && LANE(counts, lane) && lanes->runs[lane]; j++)
+                    if (!isnan(LANE(turns[j], lane)))
+                        cg_note_value(lanes->runs[lane], i, LANE(turns[j], lane));
+        }
     }
-    for (int lane = 0; s->worker->job->peaks && lane < LANES; lane++)
-        for (ptrdiff_t i = 0; LANE(counts, lane) && lanes->runs[lane] && i < s->n; i++)
-            cg_note_polynomial(lanes->runs[lane], i, (const double *)(lanes->series + i) + lane,
-                               s->row * LANES, s->order, LANE(h, lane), 0, 0);
 }
 
 /* After the summary, which needs the step's own lifts. */

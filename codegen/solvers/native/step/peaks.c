@@ -1,10 +1,7 @@
-#define CG_SINGLE
-#include "base/extrema.h"
 #include "step/peaks.h"
 
 /* Of the tolerance: a lesser rise or fall may be the method's error about an equilibrium. */
 #define PROMINENT 100
-#define SAMPLES (2 * INTERVALS)
 
 /* The peaks follow the summary's own rows, as a ring. */
 static double *slot(const cg_run *run, ptrdiff_t state, ptrdiff_t k)
@@ -36,26 +33,6 @@ void cg_note_value(cg_run *run, ptrdiff_t i, double value)
         run->trough[i] = value;
     } else {
         run->crest[i] = cg_max(value, run->crest[i]);
-    }
-}
-
-void cg_note_polynomial(cg_run *run, ptrdiff_t state, const double *coefficients, ptrdiff_t stride,
-                        int degree, double reach, double sign, double lift)
-{
-    const polynomial x = {coefficients, stride, degree};
-    const double gap = reach / SAMPLES, up = sign < 0 ? -1 : 1;
-    double values[SAMPLES + 1] = {0}, slopes[SAMPLES + 1] = {0};
-    for (int k = degree; k >= 0; k--)
-        for (int j = 0; j <= SAMPLES; j++) {
-            slopes[j] = slopes[j] * (gap * j) + values[j];
-            values[j] = values[j] * (gap * j) + coefficients[k * stride];
-        }
-    for (int j = 0; j <= SAMPLES; j++) {
-        double found[2] = {values[j], values[j]};
-        if (j && up * slopes[j - 1] > 0 && up * slopes[j] <= 0)
-            found[0] = up * peak(x, up, gap * (j - 0.5), gap * (j - 1), gap * j, 1);
-        for (int k = found[0] == found[1]; k < 2; k++)
-            cg_note_value(run, state, sign ? sign * exp(found[k]) : cg_unlifted(found[k], lift));
     }
 }
 

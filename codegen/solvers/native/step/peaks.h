@@ -7,11 +7,6 @@
 /* The state's next value in time. Every local maximum must be among those given. */
 void cg_note_value(cg_run *run, ptrdiff_t state, double value);
 
-/* A step's polynomial from 0 to `reach`. It is of the state's logarithm if `sign` is not 0, and else
-   of the state times 2^lift. */
-void cg_note_polynomial(cg_run *run, ptrdiff_t state, const double *coefficients, ptrdiff_t stride,
-                        int degree, double reach, double sign, double lift);
-
 void cg_start_peaks(cg_run *run);
 
 /* Puts the peaks in the order of time, before any NaN. */

@@ -6,6 +6,17 @@
 
 #define NEGLIGIBLE_LOGARITHM 40 /* below a step's largest: e^-40 adds nothing to an integral */
 
+/* The polynomial is of the state's logarithm if `sign` is not 0. */
+static void note_turns(cg_run *run, ptrdiff_t i, polynomial x, double reach, double sign)
+{
+    double turns[CG_TURNS];
+    find_turns(x, reach, sign < 0 ? -1 : 1, turns);
+    for (int j = 0; j < CG_TURNS; j++)
+        if (!isnan(turns[j]))
+            cg_note_value(run, i,
+                          sign ? sign * exp(turns[j]) : cg_unlifted(turns[j], run->lift[i]));
+}
+
 /* Of exp(w), by Gauss's rule on pieces over which w changes by 1 at most. */
 static double integral_of_exp(const cg_step *step, ptrdiff_t i, double from, double to, double top)
 {
@@ -35,8 +46,7 @@ void cg_summarise(cg_run *run, const cg_step *step)
         const polynomial x = {step->coefficients + i, step->order_stride, step->degree};
         const double sign = step->signs ? step->signs[i] : 0;
         if (run->worker->job->peaks)
-            cg_note_polynomial(run, i, x.coefficients, x.stride, x.degree, reach, sign,
-                               run->lift[i]);
+            note_turns(run, i, x, reach, sign);
         if (!sign && !run->lift[i]) {
             widen_to_extrema(x, reach, 1, &run->low[i], &run->high[i]);
             run->integral[i] += integral_of(x, reach) / step->scale;
