@@ -5,7 +5,7 @@ needed them. Its time is the processor's, with the start of each process.
 """
 
 import tempfile
-import time
+import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -42,10 +42,9 @@ def _race(ours: Callable[[], Any], runs: list[Run]) -> tuple[float, float]:
     for _ in range(3):  # until the kernels are compiled
         ours()
     rounds = []
-    for _ in range(_ROUNDS):
-        start = time.perf_counter()
-        ours()
-        rounds.append((time.perf_counter() - start, sum(run.seconds() for run in runs)))
+    for _ in range(_ROUNDS):  # each twice, since the other has emptied the processor's caches
+        theirs = min(sum(run.seconds() for run in runs) for _ in range(2))
+        rounds.append((min(timeit.repeat(ours, number=1, repeat=2)), theirs))
     return min(a for a, _ in rounds), float(np.median([b / a for a, b in rounds]))
 
 

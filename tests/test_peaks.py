@@ -91,13 +91,9 @@ def test_a_bad_count(count):
 
 def test_the_command(tmp_path):
     table, figure = tmp_path / "peaks.csv", tmp_path / "orbits.png"
-    options = ["--scenario", "fig9_e2_p01", "--until", "9000", "--vary", "p=0.1:0.124:2", "--peaks", "2"]
-    assert (
-        main(
-            ["sweep", str(spec("food_chain")), *options, "--csv", str(table), "--plot", str(figure)]
-        )
-        == 0
-    )
+    run = ["--scenario", "fig9_e2_p01", "--until", "9000", "--vary", "p=0.1:0.124:2"]
+    outputs = ["--peaks", "2", "--csv", str(table), "--plot", str(figure)]
+    assert main(["sweep", str(spec("food_chain")), *run, *outputs]) == 0
     rows = csv.DictReader(table.read_text().splitlines())
     assert [float(row["x_peak2"]) for row in rows] == pytest.approx([3.75931633, 3.71156778], 1e-5)
     assert figure.exists()

@@ -108,5 +108,6 @@ cdef class OnFace:
         return calls
 
 
+include "native/continuation/scans.pxi"
 include "native/equilibria/binding.pxi"
 include "native/cycles/binding.pxi"

@@ -48,8 +48,8 @@ class Family:
         return self.region.orders
 
     def parameters(self, value: float | Array) -> Array:
-        p = np.empty((len(self.p), *np.shape(value)))
-        p.T[:], p[self.row] = self.p, value
+        p = self.p.copy() if isinstance(value, float) else np.tile(self.p[:, None], len(value))
+        p[self.row] = value
         return p
 
     def orders_at(self, values: Array) -> Array:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from codegen.analysis.extension import native
 from codegen.analysis.pace import Pace
-from codegen.analysis.steady.region import Face, Orders
+from codegen.analysis.steady.region import Face, Orders, Zeros
 from codegen.problem.prepared import Array
 
 
@@ -36,21 +37,28 @@ class Curve:
 
     def __post_init__(self) -> None:
         self.compiled = native.SteadyCurve(self)
-        n, size = len(self.sizes), len(self.limits)
-        # Where the states that are not 0 and the parameters stand, in z and in u.
-        self.in_z = np.array([*self.face.kept.tolist(), *range(n, n + len(self.rows))])
-        self.in_u = np.array([*range(len(self.face.kept)), *range(size - len(self.rows), size)])
+        self._width = len(self.sizes) + len(self.rows)
+        self.in_z, self.in_u = _places(
+            self.face.zeros, self._width, len(self.limits), len(self.rows)
+        )
 
     def whole(self, u: Array) -> Array:
         """From the unknowns, on the last axis, to z: all states and then the parameters."""
-        z = np.zeros((*u.shape[:-1], len(self.sizes) + len(self.rows)))
-        z[..., self.in_z] = u[..., self.in_u]
-        return z
+        z = np.zeros((self._width, *u.shape[:-1]))
+        z[self.in_z] = u.T.take(self.in_u, axis=0)
+        return z.T
 
     def follow(self, start: Array, far: Array) -> Path:
         points, lost, is_closed = self.compiled.follow(start, far)
         self.pace(self.compiled.take_calls())
         return Path(self, points, lost, is_closed)
+
+
+@lru_cache(maxsize=1024)
+def _places(zeros: Zeros, width: int, size: int, parameters: int) -> tuple[Array, Array]:
+    """Where the states that are not 0 and the parameters stand, in z and in u."""
+    in_z = np.array([i for i in range(width) if i not in zeros])
+    return in_z, np.r_[: len(in_z) - parameters, size - parameters : size]
 
 
 class Path:
@@ -81,12 +89,6 @@ class Path:
 
     def passes_through(self, u: Array) -> bool:
         return self.curve.compiled.passes_through(self.points, u)
-
-
-def scale_of(u: Array, units: Array) -> Array:
-    """As `cg_scale`: for each unknown, a change that counts as large near `u`."""
-    scale: Array = np.minimum(np.maximum(native.STEPS_PER_UNIT * abs(u), units[:, 0]), units[:, 1])
-    return scale
 
 
 def units_of(typical: Array, *parameters: tuple[float, float]) -> Array:

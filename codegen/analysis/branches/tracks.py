@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from codegen.analysis.branches.family import Family
-from codegen.analysis.branches.paths import Curve, Path, scale_of, units_of
+from codegen.analysis.branches.paths import Curve, Path, units_of
 from codegen.analysis.extension import native
 from codegen.analysis.pace import Pace
 from codegen.analysis.steady.region import Face, Zeros
@@ -45,7 +46,7 @@ class Tracks:
         self._curves: dict[Zeros, Curve] = {}
 
     def scale(self, z: Array) -> Array:
-        return scale_of(z, self._units)
+        return native.scale_of(z, self._units)
 
     def rounded(self, end: Array) -> Array:
         return np.where(abs(end) < _AT_AN_END * self.scale(end), 0, end)
@@ -53,7 +54,8 @@ class Tracks:
     def is_undefined(self, end: Array) -> bool:
         """As where a branch runs into the 0/0 of a ratio of states."""
         z, family = self.rounded(end), self.family
-        return not np.isfinite(family.problem.residual(z[:-1], family.parameters(z[-1]))).all()
+        rates = family.problem.model.compiled.rhs(0.0, z[:-1], family.parameters(z[-1]))
+        return not all(map(math.isfinite, rates.tolist()))
 
     def trace(self, z: Array) -> Path | None:
         """Follow the branch through or near `z`, unless it has been followed."""

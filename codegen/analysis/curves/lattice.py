@@ -36,8 +36,6 @@ _LONGEST_STEP = 0.05
 _SWITCHING_STEP = 1e-3
 _ON_A_FACE = 1e-10  # of a state's scale, at a crossing
 _ON_A_CHORD = 5e-4  # the same, of a point that was interpolated
-_CLEAR_DIP = 10  # times a margin's rounding
-_DEEP_DIP = 3  # beside a round closed curve, the margin grows fivefold to the next line across
 _MOST_PROBES = 24
 _SAME_PROBE = 1e-3  # of the parameter's scale
 _FEWEST_SEARCHES = 4  # once they have used up one full effort
@@ -141,7 +139,7 @@ class Lattice:
         """A closed branch may pass no other line, but a curve of its folds crosses its own."""
         condition = path.curve.condition
         for axis, lines in enumerate(self._lines):
-            for k, z in _passes(path.z, -1 - axis, self._levels[1 - axis]):
+            for k, z in native.passes(path.z, -1 - axis, self._levels[1 - axis]):
                 lines[k].expected.append((z, condition == native.HOPF))
                 self._waiting += [(lines[k], z)] * (condition == native.FOLD)
 
@@ -164,12 +162,11 @@ class Lattice:
 
     def _on(self, line: Line, path: Path) -> Iterator[tuple[Array, bool]]:
         zeros, whole = path.curve.face.zeros, line.whole(path.z)
-        for k, z in _passes(whole, line.axis - 2, self._levels[line.axis]):
+        for k, z in native.passes(whole, line.axis - 2, self._levels[line.axis]):
             line.passes[k, zeros].append(z)
             self._owed += [(line, k, zeros)] * (line.index is not None)
-        self._dips += [
-            (line, z) for z in _dips(path, whole, line.axis - 2, self._levels[line.axis])
-        ]
+        dips = native.dips(whole, line.axis - 2, self._levels[line.axis], path.tests, path.floors)
+        self._dips += [(line, z) for z in dips]
         for k in (0, -1):
             if path.marks[k] == native.DEAD_END and not line.tracks.is_undefined(path.z[k]):
                 self.dead_ends.append(whole[k])
@@ -183,9 +180,8 @@ class Lattice:
                 self._forks.append((line, z, is_crossing))
             for k, (known, of_a_pair) in enumerate(line.expected):
                 if of_a_pair == is_pair and abs((known - z) / scale).max() < _ON_A_CHORD:
-                    del line.expected[
-                        k : k + (not is_on_a_face)
-                    ]  # the face's own branch has it too
+                    if not is_on_a_face:  # or else the face's own branch has it too
+                        del line.expected[k]
                     break
             else:
                 yield z, is_pair
@@ -220,35 +216,3 @@ class Lattice:
     @property
     def is_full(self) -> bool:
         return any(line.tracks.is_full for lines in self._lines for line in lines)
-
-
-def _passes(z: Array, column: int, levels: Array) -> Iterator[tuple[int, Array]]:
-    """Where a path's chords cross the levels, each with the level's index."""
-    sides = z[:, column, None] > levels
-    rows, which = (sides[1:] != sides[:-1]).nonzero()
-    before, after = z[rows], z[rows + 1]
-    shares = (levels[which] - before[:, column]) / (after[:, column] - before[:, column])
-    found = before + shares[:, None] * (after - before)
-    return zip(which.tolist(), found, strict=True)
-
-
-def _dips(path: Path, z: Array, column: int, levels: Array) -> Iterator[Array]:
-    """Where a margin comes near to 0 and turns back, so sharply that it could cross 0 halfway to
-    the next line."""
-    margins, values = abs(path.tests), z[:, column]
-    rises, clear = np.diff(margins, axis=0), _CLEAR_DIP * path.floors[1:-1]
-    is_dip = (rises[:-1] < -clear) & (rises[1:] > clear) & (path.tests[:-2] * path.tests[2:] > 0)
-    for k, which in np.add(np.argwhere(is_dip), (1, 0)).tolist():
-        place = min(max(levels.searchsorted(values[k]), 1), len(levels) - 1)
-        is_far = abs(values - values[k]) > levels[place] - levels[place - 1]
-        first = k - (is_far[k::-1].argmax() or k)
-        last = k + (is_far[k:].argmax() or len(z) - 1 - k)
-        around = path.tests[first : last + 1, which] / path.tests[k, which]
-        if around.min() == 1 and min(around[0], around[-1]) > _DEEP_DIP:
-            before, after = np.diff(values[k - 1 : k + 2])
-            fall, rise = rises[k - 1, which] / before, rises[k, which] / after
-            shift = (
-                fall / (fall - rise) * (before + after) / 2 - before / 2
-            )  # to a parabola's vertex
-            if before * after > 0:
-                yield z[k] + shift * (z[k + 1] - z[k - 1]) / (before + after)

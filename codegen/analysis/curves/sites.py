@@ -9,7 +9,7 @@ import numpy as np
 
 from codegen.analysis import stability, unequal_orders
 from codegen.analysis.branches.family import Family
-from codegen.analysis.branches.paths import scale_of
+from codegen.analysis.extension import native
 from codegen.analysis.steady.region import Face, Region, Zeros
 from codegen.problem.prepared import Array
 
@@ -34,7 +34,7 @@ class Sheet:
         self._faces: dict[Zeros, Face] = {}
 
     def scale(self, z: Array) -> Array:
-        return scale_of(z, self.units)
+        return native.scale_of(z, self.units)
 
     def parameters(self, z: Array) -> Array:
         p = self.region.p.copy()
