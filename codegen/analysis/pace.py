@@ -29,6 +29,11 @@ def begin(model: Prepared, *members: str) -> Pace:
     return pace
 
 
+def derive(model: Prepared, *members: str) -> None:
+    """For a few calls only."""
+    _pace_of(model, members)
+
+
 @lru_cache(maxsize=64)
 def _pace_of(model: Prepared, members: tuple[str, ...]) -> Pace:
     hosted = members if model.pace else ()  # a module is compiled whole

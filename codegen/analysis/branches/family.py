@@ -60,13 +60,6 @@ class Family:
         matrices = self.problem.model.compiled.jacobian(0.0, z.T[:-1], self.parameters(z[:, -1]))
         return np.asarray(matrices.transpose(2, 0, 1))
 
-    def spectra(self, z: Array) -> Array:
-        """The eigenvalues at each row of `z`."""
-        return self._spectra_of(self.jacobians(z))
-
-    def _spectra_of(self, jacobians: Array) -> Array:
-        return stability.eigenvalues_of(self.problem.totals.restricted(jacobians))
-
     def tests(self, z: Array) -> Array:
         """Under unequal orders, at each row of `z`: margins, their floors and the least modulus.
 
@@ -74,7 +67,7 @@ class Family:
         wherever that count changes: at an eigenvalue 0, or a zero on the axis.
         """
         jacobians = self.jacobians(z)
-        spectra = self._spectra_of(jacobians)
+        spectra = stability.eigenvalues_of(self.problem.totals.restricted(jacobians))
         matrices = unequal_orders.without_totals(jacobians, self.problem.totals, spectra)
         zeros = unequal_orders.zeros_of(matrices, self.orders_at(z[:, -1]))
         least, largest = (pick(abs(spectra), axis=1, keepdims=True) for pick in (np.min, np.max))

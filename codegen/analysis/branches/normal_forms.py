@@ -6,13 +6,15 @@ import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
-from codegen.analysis import stability, unequal_orders
+from codegen.analysis import pace, stability, unequal_orders
 from codegen.analysis.branches.family import Family
+from codegen.analysis.extension import native
 from codegen.analysis.steady.problem import state_text
+from codegen.analysis.steady.region import Face
 from codegen.problem.prepared import Array
 
 _ROUNDING = 1e-12  # of the terms of a sum
@@ -139,70 +141,52 @@ def _at_hopf_of_unequal_orders(family: Family, z: Array, d: Derivatives) -> Bifu
     return Bifurcation("hopf", value, z[:-1], eigenvalues, None, math.exp(zero.real), float(rate))
 
 
-@dataclass(frozen=True)
-class _Reduction:
+class _Reduction(NamedTuple):
     """The equation along the null vector v, projected on the left one w (Lyapunov and Schmidt)."""
 
     v: Array
     drift: Array  # of the state with the parameter, across v
+    jacobian: Array
     terms: dict[str, float]
     sizes: dict[str, float]  # of the summands of each term
 
 
-def _bordered(d: Derivatives, v: Array, w: Array) -> tuple[Array, Array, Array]:
-    """`v` and `w` border the Jacobian, which gives the null vectors smoothly near the point too,
-    and the inverse across them."""
-    size = len(v)
-    bordered = np.zeros((size + 1, size + 1))
-    bordered[:size, :size], bordered[:size, size], bordered[size, :size] = d.jacobian, w, v
-    inverse, singular = dgesv(bordered, np.eye(size + 1))[2:]
-    if singular:
-        raise np.linalg.LinAlgError
-    v, w = inverse[:size, size], inverse[size, :size]
-    overlap = w @ v
-    return (
-        v,
-        w / overlap if abs(overlap) > _ROUNDING * (abs(w) @ abs(v)) else w,
-        inverse[:size, :size],
-    )
-
-
-def _reduce(d: Derivatives, v: Array, w: Array) -> _Reduction:
-    v, w, across = _bordered(d, v, w)
-    drift, second = -across @ d.by_parameter, d.form(v, v)
-    plain = d.by_parameter, d.mixed(v), second, d.form(v, v, v)
-    parts = np.array([*plain, d.form(v, drift), -3 * d.form(v, across @ second)])
+def _reducer(family: Family, scale: Array) -> Callable[[Array, Array, Array], _Reduction]:
+    """From z and the borders v and w."""
+    model, totals = family.problem.model, family.problem.totals
+    pace.derive(model, "jacobian", "parameter_jacobian", "mixed", "d2", "d3")
+    whole = Face(model, (), np.arange(len(scale) - 1), totals, totals.free, len(totals.free), [])
+    compiled = native.Reducer(whole, family.p, family.row, totals.lowered(scale[:-1]))
 
     def named(sums: list[float]) -> dict[str, float]:
         return dict(zip(_TERMS, [*sums[:4], sums[1] + sums[4], sums[3] + sums[5]], strict=True))
 
-    return _Reduction(v, drift, named((parts @ w).tolist()), named((abs(parts) @ abs(w)).tolist()))
+    def reduce(z: Array, v: Array, w: Array) -> _Reduction:
+        v, drift, jacobian, sums = compiled.reduce(z, v, w)
+        return _Reduction(
+            v, drift, jacobian, named(sums[: len(_TERMS)]), named(sums[len(_TERMS) :])
+        )
+
+    return reduce
 
 
 def at_zero_eigenvalue(family: Family, z: Array, scale: Array) -> tuple[Bifurcation, list[Array]]:
     """The point, and the directions in z of the branches that cross there, if any."""
-    value, d = float(z[-1]), Derivatives(family, z, scale)
+    value, d, reduce = float(z[-1]), Derivatives(family, z, scale), _reducer(family, scale)
     eigenvalues = stability.eigenvalues_of(d.jacobian)
     degenerate = Bifurcation("degenerate", value, z[:-1], eigenvalues)
     # A quantity counts as 0 if it could vanish within this distance, whatever its units.
     shifts = _NEARBY * scale * np.cos(np.outer([1, 2], np.arange(1, len(z) + 1)))
-    others = [
-        Derivatives(family, z + shift, scale) for shift in np.where(z == 0, abs(shifts), shifts)
-    ]
-    spectra = [stability.eigenvalues_of(there.jacobian) for there in others]
-    smallest = np.sort(np.abs([eigenvalues, *spectra]))[:, 1:2]
-    if smallest.size and smallest[0] <= np.fmax.reduce(abs(smallest[1:] - smallest[0])):
-        return degenerate, []  # a second eigenvalue is 0
-    spectrum, left, right = stability.eigenvectors_of(d.jacobian)
-    v, w = (vectors[:, abs(spectrum).argmin()].real for vectors in (right, left))
-
-    def unfolding_at(point: Array) -> float:
-        there = Derivatives(family, point, scale)
-        return float(_bordered(there, v, w)[1] @ there.by_parameter)
-
     try:
-        here, beside = _reduce(d, v, w), [_reduce(there, v, w) for there in others]
-        printed = _reduce(d, *d.in_the_models_units(v, w))
+        spectrum, left, right = stability.eigenvectors_of(d.jacobian)
+        v, w = (vectors[:, abs(spectrum).argmin()].real for vectors in (right, left))
+        here = reduce(z.copy(), v, w)
+        beside = [reduce(z + shift, v, w) for shift in np.where(z == 0, abs(shifts), shifts)]
+        spectra = [stability.eigenvalues_of(there.jacobian) for there in beside]
+        smallest = np.sort(np.abs([eigenvalues, *spectra]))[:, 1:2]
+        if smallest.size and smallest[0] <= np.fmax.reduce(abs(smallest[1:] - smallest[0])):
+            return degenerate, []  # a second eigenvalue is 0
+        printed = reduce(z.copy(), *d.in_the_models_units(v, w))
     except np.linalg.LinAlgError:
         return degenerate, []
 
@@ -220,7 +204,7 @@ def at_zero_eigenvalue(family: Family, z: Array, scale: Array) -> tuple[Bifurcat
         kind = "saddle-node" if terms["w.D2f(v,v)"] else kind
     else:
         # Along a v + b (drift, 1) the reduced equation is quadratic, and each root is a branch.
-        curvature = _curvature(unfolding_at, z, across, scale)
+        curvature = _curvature(lambda point: reduce(point, v, w).terms["w.f_mu"], z, across, scale)
         quadratic = np.array(
             [[terms["w.D2f(v,v)"], terms["crossing"]], [terms["crossing"], curvature]]
         )

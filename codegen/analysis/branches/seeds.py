@@ -27,6 +27,7 @@ _FIRST_SLICES = 3
 _MOST_FOLDS = 100  # on one face; a singular place gives undecided boxes without end
 _NEAR_AN_END = 1e-7  # of the range; at the end itself a rate may be 0
 _WIDE = 20  # the ratio of a range's ends from which it is also sliced by ratios
+_HIDES_AN_END = 1e-3 / _NEAR_AN_END  # and that from which a slice near the lesser end is not near
 _BELOW_THE_UNIT = 1e-5  # there the parameter changes no term by more than a hundredth
 _FEWEST_SLICES = 5  # once the searches have used up one full effort
 _MOST_STATES_FOR_FOLDS = 5
@@ -88,19 +89,20 @@ def find_seeds(family: Family) -> Seeds:
     if not seeds.is_covered:
         add_slices(family, seeds, values[_FIRST_SLICES:])
     seeds.unit = family.unit_near_zero(seeds.states)
-    for values in by_ratios(
-        family.span, seeds.unit, *((1, 2) if seeds.is_covered else (8, _SLICES))
-    ):
+    counts = (1, 2, _HIDES_AN_END) if seeds.is_covered else (8, _SLICES, _WIDE)
+    for values in by_ratios(family.span, seeds.unit, *counts):
         add_slices(family, seeds, values, _FEWEST_SLICES)
     return seeds
 
 
-def by_ratios(span: Span, unit: float, fewest: int, most: int) -> list[list[float]]:
+def by_ratios(
+    span: Span, unit: float, fewest: int, most: int, wide: float = _WIDE
+) -> list[list[float]]:
     """Values for each side of 0 that spans many decades, where even ones all lie in the last."""
     (low, high), sides = span, []
     nearest = min(abs(low), abs(high)) if low * high > 0 else _BELOW_THE_UNIT * unit
     for end in span:
-        if unit < high - low and abs(end) > _WIDE * nearest:
+        if unit < high - low and abs(end) > wide * nearest:
             count = min(max(math.ceil(math.log10(abs(end) / nearest)), fewest), most)
             sizes = np.geomspace(1.001 * nearest, abs(end), count + 1)[:-1]
             sides.append(np.copysign(sizes, end).tolist())
@@ -149,7 +151,7 @@ def _folds(family: Family) -> tuple[list[Array], bool]:
         with_totals(problem, family.p),
     )
     for k, face in enumerate(faces):
-        machine = program.machine(np.append(given, face.free[:-1]))
+        machine = program.machine(np.array([*given.tolist(), *face.free[:-1]], float))
         result = program.search(
             machine, box, face, left // (len(faces) - k), units, None, _MOST_FOLDS
         )

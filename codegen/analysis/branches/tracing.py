@@ -144,9 +144,9 @@ class Tracer:
                 return
         if self._note_if_undefined(z):
             return
-        checker = Checker(self._family.problem, self._family.parameters(z[-1]))
-        is_root = checker.is_root(z[:-1], _SAME_POINT * scale[:-1], may_underflow=True)
-        if not is_root or not np.isfinite(self._family.spectra(z[None])).all():
+        problem, p = self._family.problem, self._family.parameters(z[-1])
+        is_root = Checker(problem, p).is_root(z[:-1], _SAME_POINT * scale[:-1], may_underflow=True)
+        if not is_root or not np.isfinite(problem.model.compiled.jacobian(0.0, z[:-1], p)).all():
             self._troubles.append(("stability changes abruptly near", z))
             return
         if is_pair:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 def operation_code(name: str) -> int: ...
 
 class Machine:
-    def __init__(self, program: Any, given: NDArray[Any]) -> None: ...
+    def __init__(self, program: Any, p: NDArray[Any]) -> None: ...
     def enclose(self, box: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]: ...
     def around(
         self, x: list[float], radius: list[float], share: float, limits: list[list[float]]
@@ -13,10 +13,9 @@ class Machine:
     def search(
         self,
         box: NDArray[Any],
-        active: bytes,
-        nonzero: bytes,
+        face: Any,
         units: NDArray[Any],
-        cleared: NDArray[Any],
+        cleared: Any,
         budget: int,
         capacity: int,
     ) -> tuple[NDArray[Any], NDArray[Any], bool, int]: ...

@@ -1,10 +1,13 @@
 # cython: language_level=3, binding=False, auto_pickle=False
 """The door to the interval code. An interval is a pair (low, high) on an array's last axis."""
 
-from libc.math cimport fabs, fmax, fmin
+cimport numpy as cnp
+from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Malloc
+from libc.math cimport INFINITY, fabs, fmax, fmin, fmod, frexp, ldexp, nextafter
 from libc.stdint cimport int32_t
+from libc.string cimport memcpy
 
-import numpy
+cnp.import_array()
 
 cdef extern from "search.h":
     enum:
@@ -43,49 +46,99 @@ cdef extern from "search.h":
     int cg_search_box(cg_search *search, const interval *box) nogil
 
 cdef enum:
-    CAPACITY = 2000
+    EXACT_DIGITS = 32  # binary; a rounded decimal has so few once in two million times
 
 
 def operation_code(str name):
     return cg_operation_code(name.encode())
 
 
+cdef cnp.ndarray checked(array, Py_ssize_t size, int kind=cnp.NPY_DOUBLE):
+    """Contiguous, and of that size unless it is -1. A memoryview would cost more than a search."""
+    cdef cnp.ndarray plain = cnp.PyArray_FROM_OTF(array, kind, cnp.NPY_ARRAY_IN_ARRAY)
+    if 0 <= size != cnp.PyArray_SIZE(plain):
+        raise ValueError(f"expected {size} values")
+    return plain
+
+
+cdef interval around(double value) noexcept:
+    """A number like 0.1 stands for the decimal, which lies between its two neighbours. One with few
+    binary digits stands for itself."""
+    cdef int exponent
+    if fabs(fmod(ldexp(frexp(value, &exponent), EXACT_DIGITS), 1)) > 0:
+        return interval(nextafter(value, -INFINITY), nextafter(value, INFINITY))
+    return interval(value, value)
+
+
+cdef cnp.ndarray as_boxes(const interval *boxes, int count, int n):
+    cdef cnp.npy_intp[3] shape = [count, n, 2]
+    cdef cnp.ndarray array = cnp.PyArray_EMPTY(3, shape, cnp.NPY_DOUBLE, 0)
+    memcpy(cnp.PyArray_DATA(array), boxes, count * n * sizeof(interval))
+    return array
+
+
 cdef class Machine:
     """A tape with values for its constants and parameters. One thread may use it at a time."""
 
     cdef cg_tape tape
-    cdef object program, values, flags, outputs, found
+    cdef cnp.ndarray operations, outputs
     cdef interval *box
+    cdef bint has_jacobian
 
-    def __init__(self, program, given):
-        cdef const int32_t[:, ::1] operations = program.operations
-        cdef const int32_t[::1] outputs = program.outputs
-        cdef int n = program.size
-        self.program = program
-        self.values = numpy.empty((operations.shape[0] + n, 2))  # and room for a box
-        self.values[: program.given] = given
-        self.flags = numpy.zeros((2, operations.shape[0]), numpy.int8)
-        self.outputs = program.outputs
-        cdef double[:, ::1] values = self.values
-        cdef signed char[:, ::1] flags = self.flags
-        cdef int equations = outputs.shape[0] - n * n * program.has_jacobian
+    def __cinit__(self, program, p):
+        """`p` holds a value for each parameter, or a range."""
+        self.operations = checked(program.operations, -1, cnp.NPY_INT32)
+        self.outputs = checked(program.outputs, -1, cnp.NPY_INT32)
+        self.has_jacobian = program.has_jacobian
+        cdef int n = program.size, length = len(self.operations), k, count = len(p)
+        cdef int equations = len(self.outputs) - n * n * self.has_jacobian
+        cdef const int32_t *outputs = <const int32_t *>cnp.PyArray_DATA(self.outputs)
+        cdef interval *values = <interval *>PyMem_Calloc(length + n, sizeof(interval) + 2)
+        if values == NULL:
+            raise MemoryError
+        cdef char *flags = <char *>(values + length + n)
+        self.box = values + length
         self.tape = cg_tape(
-            n, equations - n, program.given, program.steady, program.equations, operations.shape[0],
-            <const cg_operation *>&operations[0, 0], &outputs[0], &outputs[0] + equations,
-            <interval *>&values[0, 0], <char *>&flags[0, 0], <char *>&flags[1, 0],
+            n, equations - n, program.given, program.steady, program.equations, length,
+            <const cg_operation *>cnp.PyArray_DATA(self.operations), outputs, outputs + equations,
+            values, flags, flags + length,
         )
-        self.box = self.tape.values + self.tape.length
+        cdef bint has_ranges = p.ndim == 2
+        cdef cnp.ndarray parameters = checked(p, count * (1 + has_ranges))
+        cdef cnp.ndarray constants = checked(program.constants, self.tape.given)
+        cdef cnp.ndarray rows = checked(program.rows, self.tape.given, cnp.NPY_INT32)
+        cdef const double *given = <const double *>cnp.PyArray_DATA(parameters)
+        cdef int32_t row
+        for k in range(self.tape.given):
+            row = (<const int32_t *>cnp.PyArray_DATA(rows))[k]
+            if row >= count:
+                raise ValueError("a parameter is missing")
+            if row < 0:
+                values[k] = around((<const double *>cnp.PyArray_DATA(constants))[k])
+            else:
+                values[k] = (<const interval *>given)[row] if has_ranges else around(given[row])
         cg_settle(&self.tape)
 
-    cdef const interval *intervals(self, const double[:, ::1] box) except NULL:
-        if box.shape[0] != self.tape.n or box.shape[1] != 2:
-            raise ValueError("the box has the wrong shape")
-        return <const interval *>&box[0, 0]
+    def __dealloc__(self):
+        PyMem_Free(self.tape.values)
+
+    cdef int load(self, box) except -1:
+        cdef cnp.ndarray sides = checked(box, 2 * self.tape.n)
+        memcpy(self.box, cnp.PyArray_DATA(sides), self.tape.n * sizeof(interval))
+        return 0
 
     def enclose(self, box):
         """The range of each output; and whether it may jump or be undefined."""
-        cg_forward(&self.tape, self.intervals(box), self.tape.steady, self.tape.length)
-        return self.values.take(self.outputs, 0), self.flags[0].take(self.outputs) != 0
+        self.load(box)
+        cg_forward(&self.tape, self.box, self.tape.steady, self.tape.length)
+        cdef cnp.npy_intp[2] shape = [len(self.outputs), 2]
+        cdef cnp.ndarray ranges = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, 0)
+        cdef cnp.ndarray flaws = cnp.PyArray_EMPTY(1, shape, cnp.NPY_BOOL, 0)
+        cdef int k
+        for k in range(shape[0]):
+            (<interval *>cnp.PyArray_DATA(ranges))[k] = self.tape.values[self.tape.roots[k]]
+            (<char *>cnp.PyArray_DATA(flaws))[k] = self.tape.flaws[self.tape.roots[k]] != 0
+        return ranges, flaws
 
     def around(self, list x, list radius, double share, list limits):
         """(low, high, whether it is flawed) of each equation, within `radius` and a `share` of `x`.
@@ -104,32 +157,33 @@ cdef class Machine:
             found.append((self.tape.values[k].lo, self.tape.values[k].hi, self.tape.flaws[k] != 0))
         return found
 
-    def search(
-        self, box, bytes active, bytes nonzero, const double[::1] units,
-        const double[:, :, ::1] cleared, long budget, int capacity,
-    ):
+    def search(self, box, face, units, cleared, long budget, int capacity):
         """(boxes of one root each, undecided boxes, whether that is all, the budget left).
 
         It stops at `capacity` boxes of either kind.
         """
-        cdef int n = self.tape.n, count = cleared.shape[0]
-        fits = len(active) == n + self.tape.consequences and len(nonzero) == len(units) == n
-        if not (fits and self.program.has_jacobian and cleared.shape[1] == n <= CG_MOST_VARIABLES):
+        cdef bytes free = face.free, active = face.active, nonzero = face.nonzero
+        cdef int n = self.tape.n, count = len(cleared), i
+        fits = len(active) == n + self.tape.consequences and len(nonzero) == len(free) == n
+        if not (fits and self.has_jacobian and n <= CG_MOST_VARIABLES and capacity > 0):
             raise ValueError("the program has the wrong size")
-        if self.found is None:
-            self.found = numpy.empty((2, CAPACITY, n, 2))
-        cdef double[:, :, :, ::1] found = self.found
-        cdef const interval *start = self.intervals(box)
-        cdef const interval *skipped = NULL
-        if count:
-            skipped = <const interval *>&cleared[0, 0, 0]
+        cdef cnp.ndarray sizes = checked(units, n), skipped = checked(cleared, 2 * n * count)
+        self.load(box)
+        for i in range(n):  # adding 0 takes the sign off a zero
+            self.box[i] = interval(self.box[i].lo + 0.0, self.box[i].hi + 0.0) if free[i] else interval(0, 0)
+        cdef interval *found = <interval *>PyMem_Malloc(2 * <size_t>capacity * n * sizeof(interval))
+        if found == NULL:
+            raise MemoryError
         cdef cg_search search = cg_search(
-            &self.tape, active, nonzero, &units[0], skipped, count, budget,
-            <interval *>&found[0, 0, 0, 0], <interval *>&found[1, 0, 0, 0], 0, 0,
-            min(capacity, CAPACITY),
+            &self.tape, active, nonzero, <const double *>cnp.PyArray_DATA(sizes),
+            <const interval *>cnp.PyArray_DATA(skipped), count, budget,
+            found, found + capacity * n, 0, 0, capacity,
         )
         cdef bint finished
         with nogil:
-            finished = cg_search_box(&search, start)
-        roots, undecided = self.found[0, : search.root_count], self.found[1, : search.open_count]
-        return roots.copy(), undecided.copy(), finished, search.budget
+            finished = cg_search_box(&search, self.box)
+        try:
+            roots = as_boxes(search.roots, search.root_count, n)
+            return roots, as_boxes(search.open, search.open_count, n), finished, search.budget
+        finally:
+            PyMem_Free(found)

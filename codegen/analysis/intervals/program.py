@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 from itertools import compress, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,14 +19,11 @@ with built_extension():
     from codegen.analysis.intervals._intervals import Machine as Machine
     from codegen.analysis.intervals._intervals import operation_code
 
-_EXACT_DIGITS = 32  # binary; a rounded decimal has so few once in two million times
-_OUTWARDS = np.array([-np.inf, np.inf])
 _FEWEST_BOXES = 20
 _MOST_BOXES = 2000  # that are kept, of roots or undecided
 
 
-@dataclass(frozen=True)
-class Found:
+class Found(NamedTuple):
     """Boxes are (count, n, 2)."""
 
     proved: Array  # each holds exactly one root
@@ -36,7 +34,7 @@ class Found:
 
 @dataclass(frozen=True)
 class Face:
-    free: Array  # (n, 1): the states that are not held at 0
+    free: bytes  # the states that are not held at 0
     active: bytes  # the equations that no zero factor satisfies
     nonzero: bytes  # the factors that are not 0 here
 
@@ -68,36 +66,19 @@ class Tape:
         runs = np.bincount([run_of(node) for node in nodes], minlength=3).cumsum()
         self.given, self.steady, self.equations = map(int, runs[:3])
         given = nodes[: self.given]
-        self._constants = _around(np.array([1.0 if n.op == "true" else n.value for n in given]))
-        self._parameter_places = np.flatnonzero([node.op == "p" for node in given])
-        self._parameters = np.array([node.index for node in given if node.op == "p"], int)
+        self.constants = np.array(
+            [1.0 if node.op == "true" else node.value for node in given], float
+        )
+        self.rows = np.array([node.index if node.op == "p" else -1 for node in given], np.int32)
 
     def machine(self, p: Array) -> Machine:
         """`p` holds a value for each parameter, or a range."""
-        values, ranges = (
-            self._constants.copy(),
-            _around_parameters(p.tobytes()) if p.ndim == 1 else p,
-        )
-        values[self._parameter_places] = ranges[self._parameters]
-        return Machine(self, values)
+        return Machine(self, p)
 
     def steady_values(self, p: Array) -> list[float]:
         """Of outputs that hold no state."""
         ranges = self.machine(p).enclose(np.zeros((self.size, 2)))[0].tolist()
         return [0.0 if low <= 0 <= high else 0.5 * low + 0.5 * high for low, high in ranges]
-
-
-def _around(values: Array) -> Array:
-    """A number like 0.1 stands for the decimal, which lies between its two neighbours. One with few
-    binary digits stands for itself."""
-    with np.errstate(all="ignore"):
-        is_rounded = np.frexp(values)[0] * 2.0**_EXACT_DIGITS % 1 > 0
-    return np.nextafter(values[:, None], np.where(is_rounded[:, None], _OUTWARDS, values[:, None]))
-
-
-@lru_cache(maxsize=4)
-def _around_parameters(p: bytes) -> Array:
-    return _around(np.frombuffer(p))
 
 
 class Program(Tape):
@@ -130,9 +111,7 @@ class Program(Tape):
             zeros = set(compress(possible, choice))
             active = bytes(factors.isdisjoint(zeros) for factors in self._factors)
             nonzero = bytes(i in self._factored and i not in zeros for i in range(self.size))
-            faces.append(
-                Face(np.array([[i not in zeros] for i in range(self.size)]), active, nonzero)
-            )
+            faces.append(Face(bytes(i not in zeros for i in range(self.size)), active, nonzero))
         return faces
 
     def search(
@@ -152,11 +131,10 @@ class Program(Tape):
         cost = len(self.operations) + 2 * self.equations + self.size**3
         budget = max(work // cost, _FEWEST_BOXES)
         proved, undecided, finished, left = machine.search(
-            box * face.free + 0.0,
-            face.active,
-            face.nonzero,
+            box,
+            face,
             np.ones(self.size) if units is None else units,
-            np.empty((0, self.size, 2)) if cleared is None else cleared,
+            () if cleared is None else cleared,
             budget,
             most_boxes,
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 
@@ -87,19 +88,26 @@ def starting_points(problem: Steady, p: Array, effort: int) -> tuple[Array, Root
     if search.by_intervals and all(
         f.finished and not len(f.undecided) for _, f in search.by_intervals
     ):
-        low, high = np.concatenate([f.proved for _, f in search.by_intervals]).transpose(2, 0, 1)
-        least, most = problem.box.T
-        middles = np.where((low <= 0) & (high >= 0), 0, (low + high) / 2).clip(least, most)
-        rhs = problem.model.compiled.rhs
-        is_defined = [x.all() or math.isfinite(rhs(0.0, x, p).sum()) for x in middles]
-        return (
-            middles[((high >= least) & (low <= most)).all(axis=1) & np.array(is_defined, bool)],
-            search.roots,
-            True,
-        )
+        rhs, limits, states = problem.model.compiled.rhs, problem.box.tolist(), []
+        for box in (box for _, found in search.by_intervals for box in found.proved.tolist()):
+            x = _middle(box, limits)
+            if x is not None and (all(x) or all(map(math.isfinite, rhs(0.0, x, p).tolist()))):
+                states.append(x)
+        return np.array(states).reshape(len(states), n), search.roots, True
     search.find()
-    states = [root.state for root in search.roots.found if root.isolated]
-    return np.array(states).reshape(len(states), n), search.roots, False
+    isolated = [root.state for root in search.roots.found if root.isolated]
+    return np.array(isolated).reshape(len(isolated), n), search.roots, False
+
+
+def _middle(box: list[list[float]], limits: list[list[float]]) -> list[float] | None:
+    """With exact zeros; None outside the limits. In plain floats: at these sizes NumPy's overhead
+    would be most of the whole search."""
+    state = []
+    for (low, high), (least, most) in zip(box, limits, strict=True):
+        if high < least or low > most:
+            return None
+        state.append(min(max(0.0 if low <= 0 <= high else (low + high) / 2, least), most))
+    return state
 
 
 class _Search:
@@ -191,18 +199,12 @@ class _Search:
             self.roots.note(f"{place} is left out: the equations are undefined there")
 
     def _add_proved(self, box: list[list[float]], face: Face) -> bool:
-        """Returns whether the box is settled: its root is listed as proved, or is none of ours.
-
-        In plain floats: at these sizes NumPy's overhead would be most of the whole search.
-        """
-        state, is_on_two_faces = [], False
-        for (low, high), (least, most), is_factor in zip(
-            box, self._problem.box.tolist(), face.nonzero, strict=True
-        ):
-            if high < least or low > most or (is_factor and low == high == 0):
-                return True
-            is_on_two_faces |= bool(is_factor) and low <= 0 <= high
-            state.append(min(max(0.0 if low <= 0 <= high else (low + high) / 2, least), most))
+        """Returns whether the box is settled: its root is listed as proved, or is none of ours."""
+        factors = list(compress(box, face.nonzero))
+        state = _middle(box, self._problem.box.tolist())
+        if state is None or any(low == high == 0 for low, high in factors):
+            return True
+        is_on_two_faces = any(low <= 0 <= high for low, high in factors)
         x = np.array(state)
         root = Root(x, np.array([high - low for low, high in box]), proved=not is_on_two_faces)
         if not self.checker.is_root(x, root.radius, may_underflow=True):

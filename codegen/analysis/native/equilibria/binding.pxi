@@ -164,3 +164,48 @@ cdef class SteadyCurve(OnFace):
         return self.checked(
             cg_passes_through(self.curve, places, count, width, doubles(u, self.curve.size)) != 0
         )
+
+
+cdef extern from "equilibria/reduction.h":
+    enum:
+        CG_REDUCED_TERMS
+
+    ctypedef struct cg_unfolding:
+        int row
+        const double *units
+        double *v
+        double *w
+        double *drift
+        double *jacobian
+        double *terms
+        double *work
+
+    int cg_reduce(cg_face *, const cg_unfolding *)
+
+
+cdef class Reducer(OnFace):
+    """For one parameter, with the free states in their `units`."""
+
+    cdef cg_face own
+    cdef cg_unfolding reduction
+
+    def __init__(self, face, p, int row, units):
+        self.settle(&self.own, face, p)
+        cdef Py_ssize_t n = self.own.n, m = self.own.free_count
+        self.reduction.row, self.reduction.units = row, self.numbers(units)
+        self.reduction.work = self.room(n * (n + self.own.model.parameters) + 2 * (m + 1) * (m + 1))
+
+    def reduce(self, z, v, w):
+        """(v, the drift, the Jacobian, the terms and their sizes), as in reduction.h."""
+        cdef Py_ssize_t n = self.own.n, m = self.own.free_count
+        cdef const double *place = doubles(z, n + 1)
+        cdef cg_unfolding *r = &self.reduction
+        memcpy(self.own.x, place, n * sizeof(double))
+        self.own.p[r.row] = place[n]
+        v, w, drift, jacobian = v.copy(), w.copy(), new(m), new(m * m)
+        terms = new(2 * CG_REDUCED_TERMS)
+        r.v, r.w, r.drift = doubles(v, m), doubles(w, m), data(drift)
+        r.jacobian, r.terms = data(jacobian), data(terms)
+        if not cg_reduce(&self.own, r):
+            raise numpy.linalg.LinAlgError
+        return v, drift, jacobian.reshape(m, m), terms.tolist()
