@@ -76,6 +76,19 @@ def test_outside_sweep(name, sweep):
     assert "degenerate" not in [point.kind for point in everything]
 
 
+@pytest.mark.parametrize("n", [3, 7, 16, 42])
+def test_every_eigenvalue_crosses_where_numpy_says(n):
+    rng = np.random.default_rng(n)
+    matrix = rng.normal(size=(n, n)) * (rng.random((n, n)) < 5 / n) + np.diag(rng.normal(size=n))
+    states = sp.Matrix(sp.symbols(f"u:{n}"))
+    rates = (sp.Matrix(matrix) + p * sp.eye(n)) * states + states.applyfunc(lambda u: u**2)
+    m = Model(dict(zip(states, rates, strict=True)), {p: -9})
+    found = bifurcations(m, "p", (-9, 9), start=np.zeros(n)).points
+    exact = np.sort([-value for value in np.linalg.eigvals(matrix) if value.imag <= 0])
+    ours = [point.value + 1j * (point.omega or 0) for point in found]
+    np.testing.assert_allclose(ours, exact, atol=1e-10)
+
+
 def rotation(growth, cubic=-1):
     squared = x**2 + y**2
     return {

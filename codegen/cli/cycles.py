@@ -73,4 +73,4 @@ def _plot(options: argparse.Namespace, model: Any, p: Any, found: Any) -> None:
     )
     states = plot.diagrams.steady_states(diagram)[: plot.style.MOST_PANELS - 1]
     panels = [partial(plot.bifurcation_diagram, diagram, x, cycles=found) for x in states]
-    save_panels(options.plot, [*panels, partial(plot.periods, found)])
+    save_panels(options.plot, panels + [partial(plot.periods, found)] * bool(found.families))
