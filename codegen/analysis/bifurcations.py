@@ -156,5 +156,5 @@ def _equilibrium_near(problem: Steady, p: Array, start: Array) -> Array | None:
 def _branch(problem: Steady, path: Path) -> Branch:
     is_plain = (path.marks < 0) & (path.marks != native.CROSSING)
     stable = (path.tests < -path.floors).all(axis=1) & is_plain
-    states = np.clip(path.z[:, :-1], *problem.box.T).T
+    states = np.minimum(np.maximum(path.z.T[:-1], problem.box[:, :1]), problem.box[:, 1:])
     return Branch(path.z[:, -1].copy(), problem.reported(states), stable)

@@ -83,10 +83,10 @@ class Tracer:
         if not values:
             return
         self.measure_by(seeds.states, seeds.unit)
-        waiting = np.array([[*x, value] for value in values for x in seeds.slices[value].tolist()])
+        waiting = [[*x, value] for value in values for x in seeds.slices[value].tolist()]
         # Faces first: a crossing is best conditioned on the branch with more zeros.
-        for z in sorted(waiting, key=lambda z: np.count_nonzero(z[:-1])):
-            self.trace(z)
+        for z in sorted(waiting, key=lambda z: -z[:-1].count(0)):
+            self.trace(np.array(z))
 
     def trace(self, z: Array) -> Path | None:
         """Follow the branch through or near `z`, unless it has been followed."""
@@ -96,13 +96,14 @@ class Tracer:
                     f"only the first {MOST_BRANCHES} branches were followed; narrow the bounds"
                 )
             return None
-        is_stuck = np.ptp(path.z[:, -1]) <= _APART * self.tracks.scale(z)[-1] and not path.is_closed
-        ends = [z] if is_stuck else path.z[path.marks == native.DEAD_END]
-        singular = [end for end in path.z[[0, -1]] if self._note_if_undefined(end)]
+        values = path.z[:, -1].tolist()
+        is_stuck = max(values) - min(values) <= _APART * self.tracks.scale(z)[-1]
+        ends = [z] if is_stuck and not path.is_closed else path.z[path.marks == native.DEAD_END]
+        singular = [end for end in (path.z[0], path.z[-1]) if self._note_if_undefined(end)]
         ends = [end for end in ends if not any((end == known).all() for known in singular)]
         self._troubles += [("a branch could not be followed beyond", end) for end in ends]
         self._troubles += [
-            ("stability changes abruptly near", z) for z in path.curve.whole(path.lost)
+            ("stability changes abruptly near", path.curve.whole(point)) for point in path.lost
         ]
         for index, is_pair in special_points(path).items():
             self._add_point(path.z[index], is_pair)
@@ -138,14 +139,15 @@ class Tracer:
     def _add_point(self, z: Array, is_pair: bool) -> None:
         scale = self.tracks.scale(z)
         z = np.where(abs(z) < _ROUNDING * scale, 0, z)
+        value, near = z.item(-1), _SAME_POINT * scale
         for known in self.points:
-            is_same = (abs(np.append(known.state, known.value) - z) < _SAME_POINT * scale).all()
-            if is_same and (known.omega is not None) == is_pair:
+            is_alike = (known.omega is not None) == is_pair and abs(known.value - value) < near[-1]
+            if is_alike and (abs(known.state - z[:-1]) < near[:-1]).all():
                 return
         if self._note_if_undefined(z):
             return
         problem, p = self._family.problem, self._family.parameters(z[-1])
-        is_root = Checker(problem, p).is_root(z[:-1], _SAME_POINT * scale[:-1], may_underflow=True)
+        is_root = Checker(problem, p).is_root(z[:-1], near[:-1], may_underflow=True)
         if not is_root or not np.isfinite(problem.model.compiled.jacobian(0.0, z[:-1], p)).all():
             self._troubles.append(("stability changes abruptly near", z))
             return

@@ -49,7 +49,8 @@ class Tracks:
         return native.scale_of(z, self._units)
 
     def rounded(self, end: Array) -> Array:
-        return np.where(abs(end) < _AT_AN_END * self.scale(end), 0, end)
+        pairs = zip(end.tolist(), self.scale(end).tolist(), strict=True)
+        return np.array([0.0 if abs(u) < _AT_AN_END * scale else u for u, scale in pairs])
 
     def is_undefined(self, end: Array) -> bool:
         """As where a branch runs into the 0/0 of a ratio of states."""
@@ -122,6 +123,6 @@ def special_points(path: Path) -> dict[int, bool]:
 
 def typical_sizes(states: Array, otherwise: Array) -> Array:
     """A smallish one of each state's sizes, unless it is always 0."""
-    sizes = [np.sort(abs(column[column != 0])) for column in states.T]
+    sizes = [sorted(filter(None, column)) for column in abs(states).T.tolist()]
     typical = [c[len(c) // 5] if len(c) else size for c, size in zip(sizes, otherwise, strict=True)]
     return np.asarray(np.maximum(typical, _SMALLEST_TYPICAL * otherwise))
