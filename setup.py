@@ -97,8 +97,12 @@ extensions = [
     extension(
         "codegen.solvers._native", SOLVERS, sorted(glob(f"{SOLVERS}/*/*.c")), ["-ffp-contract=fast"]
     ),
+    # Packing an interval's two ends into one vector costs more than it saves.
     extension(
-        "codegen.analysis.intervals._intervals", INTERVALS, sorted(glob(f"{INTERVALS}/*.c")), []
+        "codegen.analysis.intervals._intervals",
+        INTERVALS,
+        sorted(glob(f"{INTERVALS}/*.c")),
+        ["-fno-tree-vectorize"],
     ),
     extension("codegen.analysis._native", ANALYSIS, sorted(glob(f"{ANALYSIS}/*/*.c")), []),
 ]

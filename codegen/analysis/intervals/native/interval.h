@@ -97,21 +97,28 @@ static interval any_product(interval a, interval b)
 
 static inline interval product(interval a, interval b)
 {
-    const double low = a.lo * b.lo; /* most are of positive numbers, far from underflow */
-    return a.lo > 0 && low > 2 * UNDERFLOW ? widened(low, a.hi * b.hi, 1) : any_product(a, b);
+    const double p = a.lo * b.lo, q = a.lo * b.hi, r = a.hi * b.lo, s = a.hi * b.hi;
+    const double low = least(least(p, q), least(r, s)), high = most(most(p, q), most(r, s));
+    /* Most are far from underflow, and have no empty factor and no zero times infinity. */
+    const int is_plain = (least(fabs(low), fabs(high)) > 2 * UNDERFLOW) & !isnan((p + q) + (r + s));
+    return is_plain ? widened(low, high, 1) : any_product(a, b);
 }
 
-/* Over the part of `b` that is not 0. */
-static inline interval quotient(interval a, interval b)
+static interval any_quotient(interval a, interval b)
 {
-    if (b.lo > 0 && b.hi < 0.1 / UNDERFLOW) /* as most are */
-        return product(a, widened(1 / b.hi, 1 / b.lo, 1));
     if (is_empty(b) || is_zero(b))
         return EMPTY;
     if (b.lo < 0 && b.hi > 0)
         return product(a, WHOLE);
     const interval inverse = widened(b.hi ? 1 / b.hi : -INFINITY, b.lo ? 1 / b.lo : INFINITY, 1);
     return product(a, signed_by(inverse, b.hi > 0 ? POSITIVE : negated(POSITIVE), exactly(1)));
+}
+
+/* Over the part of `b` that is not 0. */
+static inline __attribute__((always_inline)) interval quotient(interval a, interval b)
+{
+    const int is_plain = b.lo > 0 && b.hi < 0.1 / UNDERFLOW;
+    return is_plain ? product(a, widened(1 / b.hi, 1 / b.lo, 1)) : any_quotient(a, b);
 }
 
 /* With the infinities that a kernel gives where `b` is 0. */
