@@ -62,18 +62,18 @@ def test_a_chain_keeps_its_band():
     assert not prepare(Model({u[i]: u[i - 1] * min(i, 1) - u[i] for i in range(50)})).prefers_fronts
 
 
-@pytest.mark.parametrize("method", ["auto", "radau"])
 @pytest.mark.parametrize(("model", "end"), [(robertson(), 1e11), (van_der_pol(), 1500)])
-def test_a_stiff_ensemble(model, end, method):
+def test_a_stiff_ensemble(model, end):
     m, times = codegen.build(model), np.r_[0, end * np.logspace(-8, 0, 9)]
     p = m.parameters()[:, None] * np.r_[np.linspace(0.7, 1.3, 149), np.nan]
-    runs = solve(m, times, p=p, method=method)
-    assert runs.success.tolist() == 149 * [True] + [False]
-    for i in (0, 148):
-        np.testing.assert_allclose(runs.y[:, i], by_scipy(m, times, p[:, i]).y, rtol=1e-6)
-    for part, threads in ((slice(3, 150, 7), 1), (slice(None, None, -1), 3), (slice(5, 6), 2)):
-        others = solve(m, times, p=p[:, part], method=method, threads=threads)
-        np.testing.assert_array_equal(others.y, runs.y[:, part])
+    expected = np.stack([by_scipy(m, times, p[:, i]).y for i in (0, 148)], axis=1)
+    for method in ("auto", "radau"):
+        runs = solve(m, times, p=p, method=method)
+        assert runs.success.tolist() == 149 * [True] + [False]
+        np.testing.assert_allclose(runs.y[:, [0, 148]], expected, rtol=1e-6)
+        for part, threads in ((slice(3, 150, 7), 1), (slice(None, None, -1), 3), (slice(5, 6), 2)):
+            others = solve(m, times, p=p[:, part], method=method, threads=threads)
+            np.testing.assert_array_equal(others.y, runs.y[:, part])
 
 
 @pytest.mark.parametrize("flags", WIDTHS)
