@@ -70,6 +70,11 @@ def test_the_c_has_no_ring_and_no_layer_includes_a_later_one():
         assert [o for o in others if LAYERS.get(o.parent.name, -2) >= own] == [], file
 
 
+def test_continuation_knows_no_model():
+    own = [used for file, used in includes().items() if file.parent.name == "continuation"]
+    assert {other.name for used in own for other in used} == {"curve", "dense"}
+
+
 def test_a_header_declares_only_what_its_own_source_defines():
     """Or calls could run in a ring that the includes do not show."""
     for header in (ROOT / "codegen").glob("*/native/*/*.h"):

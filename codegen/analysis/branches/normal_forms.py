@@ -180,13 +180,13 @@ def at_zero_eigenvalue(family: Family, z: Array, scale: Array) -> tuple[Bifurcat
     try:
         spectrum, left, right = stability.eigenvectors_of(d.jacobian)
         v, w = (vectors[:, abs(spectrum).argmin()].real for vectors in (right, left))
-        here = reduce(z.copy(), v, w)
+        here = reduce(z, v, w)
         beside = [reduce(z + shift, v, w) for shift in np.where(z == 0, abs(shifts), shifts)]
         spectra = [stability.eigenvalues_of(there.jacobian) for there in beside]
         smallest = np.sort(np.abs([eigenvalues, *spectra]))[:, 1:2]
         if smallest.size and smallest[0] <= np.fmax.reduce(abs(smallest[1:] - smallest[0])):
             return degenerate, []  # a second eigenvalue is 0
-        printed = reduce(z.copy(), *d.in_the_models_units(v, w))
+        printed = reduce(z, *d.in_the_models_units(v, w))
     except np.linalg.LinAlgError:
         return degenerate, []
 

@@ -111,13 +111,12 @@ def by_ratios(
 
 def add_slices(family: Family, seeds: Seeds, values: list[float], owed: int = 0) -> None:
     """So many are `owed`, and spread over the values, however much work has been done."""
-    name = family.problem.model.system.parameter_names[family.row]
     sure = values[:: math.ceil(len(values) / owed)] if owed else []
     for value in values:
         if len(seeds.slices) >= _FEWEST_SLICES and seeds.is_spent and value not in sure:
             seeds.are_complete = False
         else:
-            where = f"{name} = {value:.6g}"
+            where = family.region.place([value])
             seeds.slices[value] = seeds.search(family.problem, family.parameters(value), where)
 
 

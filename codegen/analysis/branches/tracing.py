@@ -125,8 +125,8 @@ class Tracer:
             self.warnings.append(text)
 
     def _place(self, z: Array) -> str:
-        name = self._family.problem.model.system.parameter_names[self._family.row]
-        return f"{name} = {z[-1]:.6g}, state {state_text(self._family.problem.reported(z[:-1]))}"
+        state = state_text(self._family.problem.reported(z[:-1]))
+        return f"{self._family.region.place(z[-1:])}, state {state}"
 
     def _note_if_undefined(self, z: Array) -> bool:
         if not self.tracks.is_undefined(z):

@@ -55,7 +55,7 @@ class Tracks:
     def is_undefined(self, end: Array) -> bool:
         """As where a branch runs into the 0/0 of a ratio of states."""
         z, family = self.rounded(end), self.family
-        rates = family.problem.model.compiled.rhs(0.0, z[:-1], family.parameters(z[-1]))
+        rates = family.problem.residual(z[:-1], family.parameters(z[-1]))
         return not all(map(math.isfinite, rates.tolist()))
 
     def trace(self, z: Array) -> Path | None:

@@ -49,7 +49,7 @@ def bifurcation_curves(
         curves = [naming.as_curve(lattice.sheet, curve) for curve in named]
         points = tuple(naming.points_on(lattice.sheet, named))
         listed = [np.append(np.nan_to_num(point.state), point.values) for point in points]
-        doubts = lattice.seeds.warnings + _doubts(lattice, tracer, names, listed)
+        doubts = lattice.seeds.warnings + _doubts(lattice, tracer, listed)
     for text in doubts:
         warnings.warn(text, AccuracyWarning, stacklevel=2)
     problem = region.problem
@@ -60,7 +60,7 @@ def bifurcation_curves(
         tuple(sorted(curves, key=lambda curve: (curve.kind, *curve.values[:, 0].tolist()))),
         points,
         problem.named_box(),
-        (*problem.notes, *_continua(tracer, names), *doubts),
+        (*problem.notes, *_continua(tracer), *doubts),
         asked | {"order": None if order is None else region.orders.values},
     )
 
@@ -91,15 +91,15 @@ def _traced(lattice: Lattice) -> Tracer:
     return tracer
 
 
-def _continua(tracer: Tracer, names: list[str]) -> list[str]:
+def _continua(tracer: Tracer) -> list[str]:
     return [
-        f"the equilibria are not isolated at some places, as {names[0]} = {z[-2]:.6g}, "
-        f"{names[1]} = {z[-1]:.6g}; no fold curve is listed along a line of them"
+        f"the equilibria are not isolated at some places, as {tracer.sheet.region.place(z[-2:])}; "
+        "no fold curve is listed along a line of them"
         for z in tracer.continua[:1]
     ]
 
 
-def _doubts(lattice: Lattice, tracer: Tracer, names: list[str], listed: list[Array]) -> list[str]:
+def _doubts(lattice: Lattice, tracer: Tracer, listed: list[Array]) -> list[str]:
     sheet = lattice.sheet
     troubles = [("no curve could be started from the bifurcation at", z) for z in tracer.unstarted]
     troubles += [
@@ -115,7 +115,7 @@ def _doubts(lattice: Lattice, tracer: Tracer, names: list[str], listed: list[Arr
             for z in _lost(sheet.region.orders.are_equal, path)
         ]
     texts = [
-        f"{what} {names[0]} = {z[-2]:.6g}, {names[1]} = {z[-1]:.6g}, state "
+        f"{what} {sheet.region.place(z[-2:])}, state "
         f"{state_text(sheet.region.problem.reported(z[:-2]))}, where the equations are singular, "
         "not smooth or too steep"
         for what, z in troubles

@@ -112,7 +112,6 @@ class Lattice:
         stride = next(k for k in (3, 5, 7, 11) if (last_b + 1) % k)
         nodes = [(0, 0), (last_a, last_b), (0, last_b), (last_a, 0), (last_a // 2, last_b // 2)]
         nodes += [(k % (last_a + 1), k * stride % (last_b + 1)) for k in range(1, count)]
-        names = [region.problem.model.system.parameter_names[row] for row in region.spans]
         found: list[Array] = []
         nodes = list(dict.fromkeys(nodes))
         for i, j in dict.fromkeys([*nodes, *np.ndindex(last_a + 1, last_b + 1)]):
@@ -121,10 +120,7 @@ class Lattice:
             if len(found) < _FEWEST_SEARCHES or not self.seeds.is_spent:
                 p, values = region.p.copy(), [levels[0][i], levels[1][j]]
                 p[list(region.spans)] = values
-                where = ", ".join(
-                    f"{name} = {value:.6g}" for name, value in zip(names, values, strict=True)
-                )
-                states = self.seeds.search(region.problem, p, where)
+                states = self.seeds.search(region.problem, p, region.place(values))
                 found.append(np.hstack([states, np.tile(values, (len(states), 1))]))
         return found
 

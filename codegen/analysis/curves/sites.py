@@ -10,13 +10,12 @@ import numpy as np
 from codegen.analysis import stability, unequal_orders
 from codegen.analysis.branches.family import Family
 from codegen.analysis.extension import native
+from codegen.analysis.roots import newton
+from codegen.analysis.roots.checking import Checker
 from codegen.analysis.steady.region import Face, Region, Zeros
 from codegen.problem.prepared import Array
 
 _SINGULAR = 1e-9  # of the largest singular value: where the face itself folds
-_ALONG = 0.02  # of the scales: so far from a fold, even a degenerate one, no equilibrium is left
-_AT_REST = 1e-10  # of the size of a rate's terms
-_CORRECTIONS = 6
 
 
 class Mode(NamedTuple):
@@ -126,25 +125,8 @@ class Site:
         return change
 
     def is_in_a_continuum(self) -> bool:
-        """Whether equilibria go on along the null vector, with the parameters as they are."""
-        inside, compiled = range(self.face.inside), self.face.model.compiled
-        own, v = self.face.free[inside], self.null_vectors(inside)[0]
-        across = np.linalg.svd(v[None])[2][1:]
-        changes = np.array([self.lifted(row)[:-2] for row in np.vstack([v, across])]).T
-        x = self.z[:-2] + _ALONG * changes[:, 0]
-        for _ in range(_CORRECTIONS):
-            rates, slopes = (
-                compiled.rhs(0.0, x, self.p)[own],
-                compiled.jacobian(0.0, x, self.p)[own],
-            )
-            terms = abs(slopes) @ self.scale[:-2]
-            if (abs(rates) <= _AT_REST * terms).all():
-                return True
-            if not (terms > 0).all() or not np.isfinite(terms + rates).all():
-                break
-            matrix = slopes @ changes[:, 1:] / terms[:, None]
-            x = x - changes[:, 1:] @ np.linalg.lstsq(matrix, rates / terms, None)[0]
-        return False
+        problem = self.sheet.region.problem
+        return newton.has_neighbours(problem, self.p, Checker(problem, self.p), self.z[:-2])
 
     def steps_aside(self, block: range, length: float) -> list[Array]:
         """Both ways along the null vector of a block. An invader also moves all that it feeds."""

@@ -37,7 +37,11 @@ def even(period: float, count: int = FEWEST_INTERVALS) -> Array:
 
 
 def intervals_for(needs: Array) -> int:
-    return max(math.ceil(_SPARE * np.maximum(needs, _LEAST_NEED).sum()), FEWEST_INTERVALS)
+    return _count_for(np.maximum(needs, _LEAST_NEED).sum())
+
+
+def _count_for(need: float) -> int:
+    return max(math.ceil(_SPARE * need), FEWEST_INTERVALS)
 
 
 def evened(lengths: Array, needs: Array) -> Array:
@@ -49,7 +53,7 @@ def evened(lengths: Array, needs: Array) -> Array:
     local = np.minimum(np.minimum(ring[:-2] + rise, ring[2:] + rise[:, ::-1]), ring[1:-1])
     pieces = lengths[:, None] * _PIECES
     shares, times = (np.append(0, each.cumsum()) for each in (pieces / local, pieces))
-    count = max(math.ceil(_SPARE * shares[-1]), FEWEST_INTERVALS)
+    count = _count_for(shares[-1])
     cuts = np.interp(np.arange(count + 1) * (shares[-1] / count), shares, times)
     return np.asarray(cuts[1:] - cuts[:-1])
 

@@ -63,6 +63,12 @@ class Region:
     _zeros: dict[bytes, Zeros] = field(default_factory=dict)
     _groups: dict[Zeros, list[list[int]]] = field(default_factory=dict)
 
+    def place(self, values: Any) -> str:
+        """Of the varied parameters, for a message."""
+        names = self.problem.model.system.parameter_names
+        pairs = zip(self.spans, values, strict=True)
+        return ", ".join(f"{names[row]} = {value:.6g}" for row, value in pairs)
+
     def invariant_zeros(self, x: Array) -> Zeros:
         """The zeros of `x` that stay zeros, whatever the other states and the parameters."""
         zeros = x == 0

@@ -21,7 +21,7 @@ _STABLE: dict[str, Any] = {"color": style.GREEN, "linestyle": "-", "linewidth": 
 # Paler too, since the dashes of families that overlap fill each other's gaps.
 _UNSTABLE: dict[str, Any] = {"color": "#6CC7AC", "linestyle": "--", "linewidth": 1.4}
 _WIDE = 8  # the ratio of periods from which they are drawn by ratios
-_CONSTANT = 1e-5
+_CONSTANT = 1e-5  # of a period: ten times the error of the rows
 _LONGEST_SHOWN = 30  # times a family's shortest period, on the way to an infinite one
 
 
