@@ -19,13 +19,17 @@ if TYPE_CHECKING:
     from codegen.solvers.lyapunov import lyapunov_exponents
     from codegen.solvers.solving import solve
     from codegen.solvers.sweeping import sweep
-    from codegen.spec.loading import load
+    from codegen.spec.jumps import Jump
+    from codegen.formats.loading import load
     from codegen.spec.model import Model
+    from codegen.spec.tables import Table
     from codegen.symbolic.checking import check
 
 __all__ = [
     "CodegenError",
+    "Jump",
     "Model",
+    "Table",
     "bifurcation_curves",
     "bifurcations",
     "build",
@@ -41,7 +45,9 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Jump": "spec.jumps",
     "Model": "spec.model",
+    "Table": "spec.tables",
     "bifurcations": "analysis.bifurcations",
     "bifurcation_curves": "analysis.curves.finding",
     "cycles": "analysis.cycles.finding",
@@ -49,7 +55,7 @@ _HOMES = {
     "derive": "report.derive",
     "equilibria": "analysis.equilibria",
     "build": "builder.cache",
-    "load": "spec.loading",
+    "load": "formats.loading",
     "lyapunov_exponents": "solvers.lyapunov",
     "solve": "solvers.solving",
     "sweep": "solvers.sweeping",

@@ -87,9 +87,14 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return "choose from " + ", ".join(map(repr, names[:12])) + (", ..." if names[12:] else "")
 
 
+def name_of(key: object) -> str:
+    """A name as it is, or that of a sympy symbol."""
+    return str(getattr(key, "name", key))
+
+
 def index_of(key: object, names: Sequence[str], kind: str) -> int:
     """The place of a name, or of a sympy symbol of that name."""
-    name = str(getattr(key, "name", key))
+    name = name_of(key)
     try:
         return names.index(name)
     except ValueError:

@@ -8,6 +8,7 @@ from tests.support import ROOT
 
 STAGES = [
     "spec",
+    "formats",
     "graph",
     "kernels",
     "emit",

@@ -89,7 +89,7 @@ def bifurcations(
     row = index_of(parameter, prepared.system.parameter_names, "parameter")
     span, values = read_span(span), finite_parameters(prepared, p)
     if start is not None:
-        start = inputs.unbatched(inputs.state_rows(prepared, start), "start")
+        start = inputs.unbatched(inputs.state_rows(prepared, start, values), "start")
         x0 = np.nan_to_num(start) if x0 is None and prepared.system.initial is None else x0
     family = Family(region_of(prepared, values, {row: span}, bounds, x0, order), values, row)
     problem = family.problem

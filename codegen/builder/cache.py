@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from codegen.builder import store
@@ -11,6 +12,7 @@ from codegen.errors import SpecError
 
 if TYPE_CHECKING:
     from codegen.builder.compiled import CompiledModel
+    from codegen.graph.system import System
     from codegen.spec.model import Model
 
 _loaded: dict[tuple[str, ...], CompiledModel] = {}
@@ -27,14 +29,34 @@ def build(model_or_spec_path: Model | str | os.PathLike[str]) -> CompiledModel:
 def definition_of(model: Model | str | os.PathLike[str]) -> str:
     # Imported here so that opening a pickle needs no sympy.
     from codegen.graph.from_sympy import to_system
-    from codegen.spec.loading import load
+    from codegen.formats.loading import load
     from codegen.spec.model import Model
 
     if isinstance(model, str | os.PathLike):
         model = load(model)
     if not isinstance(model, Model):
         raise SpecError(f"expected a Model or a spec's path, found {type(model).__name__}")
-    return to_system(model).to_json()
+    system = to_system(model)
+    if system.starts:
+        system = replace(system, initial=_initial_values(system, model))
+    return system.to_json()
+
+
+def _initial_values(system: System, model: Model) -> list[float]:
+    import numpy as np
+
+    from codegen.builder.hosting.formulas import Formulas, evaluate_steady
+    from codegen.graph.functions import lower
+    from codegen.spec.checks import value_of
+
+    kernel = Formulas(system).kernel(lower(system.starts))
+    values: list[float] = evaluate_steady(kernel, np.array(system.defaults)).tolist()
+    try:
+        for state, value in zip(model.equations, values, strict=True):
+            value_of(state, value, f"with the defaults, the initial value of {state.name!r}")
+    except SpecError as error:
+        raise error.at(model._path) from None
+    return values
 
 
 def restore(definition: str) -> CompiledModel:

@@ -12,6 +12,7 @@ from codegen.builder.hosting.kernels import POINTS_BEFORE_COMPILING, HostedKerne
 from codegen.builder.hosting.pieces import Target, compile_pieces
 from codegen.builder.hosting.solving import Pace
 from codegen.graph.system import System
+from codegen.graph.tables import table_numbers
 from codegen.kernels.flow import derive_flow
 from codegen.kernels.members import MEMBERS, Derivation, Kernel
 from codegen.kernels.taylor import derive_recurrence
@@ -45,10 +46,11 @@ class CompiledModel(host.Host, ShownAsEquations):
 
     def __init__(self, definition: str, restore: Callable[[str], CompiledModel]) -> None:
         self._definition, self._restore = definition, restore
-        self._derivation, self._target = Derivation(System.from_json(definition)), Target.here()
+        self._derivation = Derivation(System.from_json(definition))
+        self._target = Target.here(table_numbers(self._derivation.system.tables).tobytes())
         self._hosted: dict[str, HostedKernel] = {}
         self.state_names, self.parameter_names, self.initial = self._start(
-            json.loads(definition), self._target.lanes
+            json.loads(definition), self._target.lanes, self._target.tables
         )
         for name in ("parameters", *MEMBERS, "memory"):  # bound once, as a module's functions are
             setattr(self, name, getattr(self, name))
@@ -78,7 +80,8 @@ class CompiledModel(host.Host, ShownAsEquations):
         if recurrence := derive_recurrence(flow.equations, self._target.fuses):
             pace.add_taylor(self, system, self._target, modes, recurrence)
         lowest, highest = (array("d", ends).tobytes() for ends in zip(*flow.bounds, strict=True))
-        tables = _indices(flow.is_floor), lowest, highest, bytes(flow.keeps_zero)
+        by_switch = _indices(flow.is_floor), _indices(flow.corners)
+        tables = *by_switch, lowest, highest, bytes(flow.keeps_zero)
         events = len(system.event_names)
         return self._set_flow(flow, events, [kernel.table for kernel in kernels], *tables), pace
 

@@ -12,7 +12,8 @@ from codegen.builder.cache import definition_of
 from codegen.builder.identity import build_key
 from codegen.builder.publishing import ModuleFiles
 from codegen.errors import BuildError, CodegenError, SpecError
-from codegen.spec.loading import NoModelError, load
+from codegen.formats.loading import load
+from codegen.spec.loading import NoModelError
 
 
 @dataclass(frozen=True)

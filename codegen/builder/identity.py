@@ -45,7 +45,7 @@ def sources_in(folders: Iterable[str]) -> list[Path]:
 
 @cache
 def _generator() -> str:
-    files = sources_in(GENERATOR)
+    files = [*sources_in(GENERATOR), PACKAGE / "spec" / "pieces.py"]
     # Importing NumPy to ask its version would double the time of a build with nothing to do.
     numpy = find_spec("numpy")
     if numpy and numpy.origin:

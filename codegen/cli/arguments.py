@@ -5,13 +5,13 @@ from __future__ import annotations
 import argparse
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from codegen.errors import InputError
+from codegen.errors import InputError, index_of
 
 if TYPE_CHECKING:
     from codegen.problem.prepared import Array, Prepared
@@ -80,7 +80,7 @@ def output_file(text: str) -> Path:
 def model_command(commands: Commands, name: str, summary: str, run: Run) -> argparse.ArgumentParser:
     parser = commands.add_parser(name, help=summary, description=summary)
     add = parser.add_argument
-    add("spec", type=Path, metavar="SPEC", help="a spec file")
+    add("spec", type=Path, metavar="SPEC", help="a spec, an SBML file or an XPP file")
     add("--scenario", metavar="NAME", help="start from one of the spec's scenarios")
     add("--set", type=assignment, action="append", default=[], metavar="NAME=VALUE",
         help="set a parameter; may be repeated")  # fmt: skip
@@ -117,7 +117,10 @@ def add_solver_options(parser: argparse.ArgumentParser) -> None:
     _add_model_options(parser)
     add_plot_option(parser)
     add = parser.add_argument
-    add("--until", type=number, required=True, metavar="T", help="the last time; the first is 0")
+    add("--until", type=number, required=True, metavar="T", help="the last time")
+    add_start_option(parser)
+    add("--show", action="append", default=[], metavar="NAME",
+        help="a state or term to show, in place of all; may be repeated")  # fmt: skip
     add(
         "--method",
         help="auto, taylor, dop853 or radau; with memory, collocation, pece or trapezoid",
@@ -127,6 +130,19 @@ def add_solver_options(parser: argparse.ArgumentParser) -> None:
     add("--step", type=number, help="with memory, the step of an even grid")
     add("--max-step", type=number, metavar="H", help="the longest step")
     add("--csv", type=output_file, metavar="FILE", help="write the table here, with every digit")
+
+
+def add_start_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--from", dest="t0", type=number, default=0.0, metavar="T", help="the first time (default: 0)"
+    )
+
+
+def shown_names(options: argparse.Namespace, model: Prepared, more: Sequence[str] = ()) -> list[str]:
+    """Those of --show, which may be among `more`; or else every state and term."""
+    names = [*model.system.state_names, *model.system.term_names]
+    known = [*names, *more]
+    return [known[index_of(name, known, "state or term")] for name in options.show] or names
 
 
 def initial_state(options: argparse.Namespace, model: Prepared) -> dict[str, float] | None:
@@ -147,7 +163,7 @@ def solver_options(options: argparse.Namespace, model: Prepared) -> dict[str, An
 
 
 def load_spec(options: argparse.Namespace) -> Model:
-    from codegen.spec.loading import load
+    from codegen.formats.loading import load
 
     with redirect_stdout(sys.stderr):  # what a spec prints is no part of a table
         return load(options.spec)

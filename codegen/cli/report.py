@@ -17,7 +17,8 @@ def register(commands: arguments.Commands) -> None:
         metavar="NAME=LOW:HIGH",
         help="add a diagram with its cycles; the first two also give a plane")  # fmt: skip
     add("--until", type=arguments.number, metavar="T",
-        help="how long to simulate (default: from the eigenvalues)")  # fmt: skip
+        help="the last time to simulate (default: from the eigenvalues)")  # fmt: skip
+    arguments.add_start_option(parser)
     arguments.add_analysis_options(parser)
 
 
@@ -26,7 +27,7 @@ def run(options: argparse.Namespace) -> int:
 
     model = arguments.load_spec(options)
     p = arguments.parameter_values(options, model)
-    request = Request(model, p, options.vary, options.until, **arguments.analysis_options(options))
+    request = Request(model, p, options.vary, options.until, t0=options.t0, **arguments.analysis_options(options))
     page, failures = write_page(request)
     write_output(options.out, page.encode(errors="replace"))
     for failure in failures:

@@ -31,11 +31,12 @@ def run(options: argparse.Namespace) -> int:
 
     model, p = arguments.load_model(options)
     points = options.points or 1000
-    columns = 1 + len(model.system.state_names)
-    require_memory(points * 12 * columns, "the table", "ask for fewer --points")
-    times = np.linspace(0, options.until, points + 1)
+    names = arguments.shown_names(options, model, model.system.parameter_names)
+    columns = 1 + len(model.system.state_names) + len(names)
+    require_memory(points * 6 * columns, "the table", "ask for fewer --points")
+    times = np.linspace(options.t0, options.until, points + 1)
     solution = solve(model.compiled, times, p=p, **arguments.solver_options(options, model))
-    header, rows = ["t", *solution.state_names], np.vstack([times, solution.y]).T
+    header, rows = ["t", *names], np.transpose([times, *(solution[name] for name in names)])
     if options.csv:
         write_csv(options.csv, header, rows.tolist())
     else:
@@ -47,12 +48,13 @@ def run(options: argparse.Namespace) -> int:
     ]
     if events:
         print()
-        print_table(["event", *header], sorted(events, key=lambda row: abs(row[1])))
+        print_table(["event", "t", *solution.state_names], sorted(events, key=lambda row: abs(row[1] - times[0])))
     if options.plot:
         from codegen.report import plot
 
-        save_panels(options.plot, [partial(plot.time_series, solution)])
+        save_panels(options.plot, [partial(plot.time_series, solution, options.show or None)])
     note = f"{solution.steps:,} steps of {solution.method}"
+    note += f", {sum(map(len, solution.jumps)):,} jumps" * bool(solution.jumps)
     if solution.error is not None and np.isfinite(solution.error):
         note += f", step {solution.step:.3g}" * (solution.method != "collocation")
         note += f", error about {solution.error:.1e}"

@@ -29,7 +29,7 @@ def register(commands: arguments.Commands) -> None:
     add("--vary", type=_axis, action="append", required=True, metavar="NAME=LOW:HIGH:COUNT",
         help="an axis of the grid; may be repeated")  # fmt: skip
     arguments.add_solver_options(parser)
-    add("--transient", type=arguments.number, metavar="T", help="time to discard (default: half)")
+    add("--transient", type=arguments.number, metavar="T", help="the time from which a run counts (default: halfway)")
     add("--peaks", type=arguments.count, metavar="N",
         help="keep each state's last N local maxima; --plot is then an orbit diagram")  # fmt: skip
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
@@ -42,7 +42,8 @@ def run(options: argparse.Namespace) -> int:
     from codegen.solvers.sweeping import sweep
 
     model, p = arguments.load_model(options)
-    points, n = math.prod(axis[-1] for axis in options.vary), len(model.system.state_names)
+    names = arguments.shown_names(options, model)
+    points, n = math.prod(axis[-1] for axis in options.vary), len(names)
     require_memory(
         points * 6 * (4 + (options.peaks or 0)) * n,
         f"a grid of {points:,} points",
@@ -59,17 +60,19 @@ def run(options: argparse.Namespace) -> int:
             vary,
             options.until,
             p=p,
+            t0=options.t0,
             transient=options.transient,
+            terms=[name for name in names if name not in model.system.state_names],
             executor=executor,
             peaks=options.peaks,
             **arguments.solver_options(options, model),
         )
-    header = [*vary, *(f"{state}_{name}" for state in result.state_names for name in _STATISTICS)]
+    header = [*vary, *(f"{state}_{name}" for state in names for name in _STATISTICS)]
     columns = [*np.meshgrid(*vary.values(), indexing="ij")]
-    columns += [getattr(result, s)[i] for i in range(len(result.state_names)) for s in _STATISTICS]
+    columns += [getattr(result[name], s) for name in names for s in _STATISTICS]
     if result.peaks is not None and options.csv:
-        header += [f"{x}_peak{k + 1}" for x in result.state_names for k in range(options.peaks)]
-        columns += [each[..., k] for each in result.peaks for k in range(options.peaks)]
+        header += [f"{x}_peak{k + 1}" for x in names for k in range(options.peaks)]
+        columns += [column for x in names for column in np.moveaxis(result[x].peaks, -1, 0)]
     rows = np.stack([column.ravel() for column in columns], axis=1).tolist()
     if options.csv:
         write_csv(options.csv, header, rows)
@@ -86,11 +89,11 @@ def run(options: argparse.Namespace) -> int:
 def _plot(options: argparse.Namespace, model: Any, p: Any, result: Any) -> None:
     from codegen.report import exploring, plot
 
-    states = result.state_names[: plot.style.MOST_PANELS]
+    states = (options.show or result.state_names)[: plot.style.MOST_PANELS]
     if len(result.vary) == 2:
         save_panels(options.plot, [partial(plot.parameter_map, result, x) for x in states])
     elif result.peaks is None:
-        save_panels(options.plot, [partial(plot.sweep_range, result)])
+        save_panels(options.plot, [partial(plot.sweep_range, result, options.show or None)])
     else:
         x0 = arguments.initial_state(options, model)
         exponents = exploring.exponents_along(

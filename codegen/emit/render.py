@@ -15,6 +15,7 @@ from codegen.emit.printer import Labels
 from codegen.emit.taylor import TaylorCode, taylor_code
 from codegen.emit.text import c_double, c_string_pieces, comment
 from codegen.graph.system import System
+from codegen.graph.tables import table_numbers
 from codegen.kernels.flow import derive_flow
 from codegen.kernels.forms import LanesForm, PointForm, lanes_form, point_form
 from codegen.kernels.members import MEMBERS, Derivation
@@ -66,6 +67,7 @@ def module(definition: str, mark: str, width: int, fuses: bool) -> Sources:
         definition=definition,
         pattern=derivation.pattern,
         flow=flow,
+        tables=table_numbers(system.tables),
         lanes=lanes,
         **context,
     )

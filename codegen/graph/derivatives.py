@@ -81,7 +81,7 @@ class _Forward:
         """
         graph, moving = root.graph, self._moving.setdefault(k, {})
         for node in walk([root], moving):
-            flat = node.op in CONDITIONS or node.op == "floor" or node.op in HELD
+            flat = node.op in CONDITIONS or node.op in ("floor", "locate") or node.op in HELD
             inner = [moving[arg] for arg in node.args]
             if node is graph.nan or (not node.args and k in self._tangents[node]):
                 moves = graph.true

@@ -14,9 +14,13 @@ from sympy.core.function import AppliedUndef
 from codegen.errors import SpecError
 from codegen.graph.functions import COMPOSITES, PRIMITIVES, Composite, Primitive
 from codegen.graph.limits import require_buildable
-from codegen.graph.nodes import STATE, TIME, Graph, Node
-from codegen.graph.system import System
+from codegen.graph.nodes import CONDITIONS, STATE, TIME, Graph, Node
+from codegen.graph.system import JumpRule, System
+from codegen.graph.tables import offsets
+from codegen.spec.jumps import Jump
 from codegen.spec.model import Model
+from codegen.spec.pieces import DEGREES
+from codegen.spec.tables import Table, Tabulated
 
 _TABLE: dict[str, Primitive | Composite] = {**PRIMITIVES, **COMPOSITES}
 _FUNCTIONS = {row.sympy: op for op, row in _TABLE.items() if row.sympy}
@@ -44,6 +48,7 @@ _Task = tuple[Any, bool]
 
 
 def to_system(model: Model) -> System:
+    """An initial value that is an expression is NaN in `initial`, until it is evaluated."""
     converter = _Converter(model)
     try:
         equations = [
@@ -54,6 +59,18 @@ def to_system(model: Model) -> System:
             converter.convert(expression, f"the event {name!r}", literal=True)
             for name, expression in model.events.items()
         ]
+        terms = [
+            converter.convert(term, f"the term {term.name!r}", literal=False)
+            for term in model.terms
+        ]
+        initial = model.initial or {}
+        has_formulas = not all(isinstance(value, float) for value in initial.values())
+        starts = [
+            converter.convert(value, f"the initial value of {state.name!r}", literal=True)
+            for state, value in (initial.items() if has_formulas else ())
+        ]
+        places = {state: i for i, state in enumerate(model.equations)}
+        jumps = [_rule(jump, converter, places) for jump in model.jumps]
         require_buildable(equations, len(equations))
     except SpecError as error:
         raise error.at(model._path) from None
@@ -66,7 +83,7 @@ def to_system(model: Model) -> System:
         time_name=None if model.time is None else model.time.name,
         event_names=list(model.events),
         defaults=list(model.parameters.values()),
-        initial=None if model.initial is None else list(model.initial.values()),
+        initial=[v if isinstance(v, float) else math.nan for v in initial.values()] or None,
         bounds=[list(pair) for pair in model.bounds.values()],
         scenarios={
             name: {symbol.name: value for symbol, value in overrides.items()}
@@ -74,15 +91,38 @@ def to_system(model: Model) -> System:
         },
         equations=equations,
         orders=[
-            converter.convert(sympy.sympify(order), "the order", literal=True)
-            for order in model.order.values()
+            converter.convert(order, "the order", literal=True) for order in model.order.values()
         ],
         events=events,
         assumptions={
             symbol.name: dict(sorted(given.items()))
-            for symbol in (*model.equations, *model.parameters, model.time)
+            for symbol in (*model.equations, *model.parameters, *model.terms, model.time)
             if symbol is not None and (given := _declared_assumptions(symbol))
         },
+        term_names=[term.name for term in model.terms],
+        terms=terms,
+        starts=starts,
+        jumps=jumps,
+        tables=[vars(table) for table in converter.tables],
+    )
+
+
+def _rule(jump: Jump, converter: _Converter, places: dict[Any, int]) -> JumpRule:
+    def nodes(*given: Any) -> list[Node]:
+        return [converter.convert(e, "a jump", literal=True) for e in given if e is not None]
+
+    return JumpRule(
+        jump.name,
+        [places[state] for state in jump.changes],
+        nodes(*jump.changes.values()),
+        nodes(*jump.at or ()),
+        nodes(None if jump.at == () else jump.every),
+        nodes(jump.when),
+        nodes(jump.delay),
+        nodes(jump.priority),
+        bool(jump.at_start),
+        bool(jump.persistent),
+        bool(jump.values_at_trigger),
     )
 
 
@@ -132,9 +172,12 @@ class _Converter:
             self._inputs[model.time] = graph.input("t")
         # By identity, since comparing deep expressions recurses. Each entry keeps its key alive.
         self._done: dict[tuple[int, bool], tuple[Basic, Node]] = {}
-        self._where = ""
+        self._where, self._terms = "", model.terms
+        self.tables: list[Table] = []
 
-    def convert(self, root: Basic, where: str, literal: bool) -> Node:
+    def convert(self, root: Basic | float, where: str, literal: bool) -> Node:
+        if isinstance(root, float):
+            return self._graph.const(root)
         self._where = where
         stack: list[tuple[_Task, list[_Task] | None]] = [((root, literal), None)]
         while stack:
@@ -155,7 +198,9 @@ class _Converter:
     def _parts(self, expression: Any, literal: bool) -> list[_Task]:
         kind = type(expression)
         if expression.is_Atom:
-            return []
+            return [(self._terms[expression], literal)] if expression in self._terms else []
+        if kind is Tabulated and expression.args[2] == 0:
+            return [(expression.args[1], True)]
         if kind is sympy.Piecewise:
             return [
                 task for value, test in expression.args for task in ((value, literal), (test, True))
@@ -182,7 +227,9 @@ class _Converter:
     def _combine(self, expression: Any, literal: bool, args: list[Node]) -> Node:
         graph, kind = self._graph, type(expression)
         if expression.is_Atom:
-            return self._atom(expression)
+            return args[0] if args else self._atom(expression)
+        if kind is Tabulated:
+            return self._table(expression.table, args[0])
         if kind is sympy.Add:
             return graph.sum(args if literal else sorted(args, key=_steadiest_first))
         if kind is sympy.Mul:
@@ -202,6 +249,12 @@ class _Converter:
             logical = not expression.is_Relational
             return _CONDITIONS[kind](*(self._condition(arg) if logical else arg for arg in args))
         return self._function(_FUNCTIONS[kind.__name__], args)
+
+    def _table(self, table: Table, argument: Node) -> Node:
+        if table not in self.tables:
+            self.tables.append(table)
+        offset = offsets([vars(each) for each in self.tables])[self.tables.index(table)]
+        return self._graph.apply("table", offset, len(table.times), DEGREES[table.kind], argument)
 
     def _atom(self, atom: Any) -> Node:
         if atom in self._inputs:
@@ -224,7 +277,7 @@ class _Converter:
     @staticmethod
     def _condition(node: Node) -> Node:
         """sympy lets a bare symbol stand for a condition: it holds where the symbol is not 0."""
-        return node if node.op not in ("p", "x", "t") else ~node.call("eq", 0)
+        return node if node.op in CONDITIONS else ~node.call("eq", 0)
 
     def _function(self, op: str, args: list[Node]) -> Node:
         if op == "gamma" and args[0].depends & (STATE | TIME):

@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from codegen.graph.nodes import COMPARISONS, Node, rewrite
+from codegen.graph.tables import looked_up
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,9 @@ PRIMITIVES: dict[str, Primitive] = {
     # Gamma takes no state, so it is differentiated once at most and digamma never.
     "gamma": Primitive("gamma", lambda f, a: (f * a.call("digamma"),)),
     "digamma": Primitive(None, None),
+    # Of a table's offset and a value: how many of its times are at most that. Then an entry.
+    "locate": Primitive(None, None),
+    "lookup": Primitive(None, None),
     "magnitude": Primitive(None, None),  # for sizes alone; it is never differentiated
     # The rest is what `shapes` makes of sigmoids and their kin.
     "logistic": _shape("bell"),
@@ -109,10 +113,12 @@ PRIMITIVES: dict[str, Primitive] = {
     "held_unit": _shape(None),
 }
 HELD = frozenset({"held_max", "held_unit"})
-STEPS = COMPARISONS | {"floor", "mod"}  # a rounding error in their arguments can tip them
+# A rounding error in their arguments can tip them.
+STEPS = COMPARISONS | {"floor", "mod", "locate"}
 
 # At a kink the derivative is the mean of the two sides, as in sympy.
 COMPOSITES: dict[str, Composite] = {
+    "table": Composite("", looked_up),
     "abs": Composite("Abs", lambda a: _by_order(a, 0, -a, a - a, a)),
     "sign": Composite("sign", lambda a: _by_order(a, 0, -1, a.graph.zero, 1)),
     "heaviside": Composite("Heaviside", lambda a, tie: _by_order(a, 0, 0, tie, 1)),

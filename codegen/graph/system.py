@@ -13,8 +13,30 @@ from typing import Any
 from codegen.errors import CodegenError
 from codegen.graph.nodes import INPUTS, Graph, Node, walk
 
-FORMAT = 1
-_EXPRESSIONS = ("equations", "orders", "events")
+FORMAT = 2
+_EXPRESSIONS = ("equations", "orders", "events", "terms", "starts")
+_OF_A_JUMP = ("values", "at", "every", "when", "delay", "priority")
+
+
+@dataclass(frozen=True)
+class JumpRule:
+    """A `Jump`. Each option that is an expression is a list, which is empty if it is not given."""
+
+    name: str | None
+    states: list[int]
+    values: list[Node]
+    at: list[Node]
+    every: list[Node]
+    when: list[Node]
+    delay: list[Node]
+    priority: list[Node]
+    at_start: bool
+    persistent: bool
+    values_at_trigger: bool
+
+    @property
+    def expressions(self) -> list[Node]:
+        return [node for key in _OF_A_JUMP for node in getattr(self, key)]
 
 
 @dataclass(frozen=True)
@@ -27,13 +49,18 @@ class System:
     time_name: str | None
     event_names: list[str]
     defaults: list[float]
-    initial: list[float] | None
+    initial: list[float] | None  # at the defaults
     bounds: list[list[float]]
     scenarios: dict[str, dict[str, float]]
     equations: list[Node]
     orders: list[Node]  # one per state: a constant or a parameter
     events: list[Node]
     assumptions: dict[str, dict[str, bool]] = field(default_factory=dict)  # sympy's, by name
+    term_names: list[str] = field(default_factory=list)
+    terms: list[Node] = field(default_factory=list)
+    starts: list[Node] = field(default_factory=list)  # the initial values, if any is no number
+    jumps: list[JumpRule] = field(default_factory=list)
+    tables: list[dict[str, Any]] = field(default_factory=list)  # the arguments of each `Table`
 
     @property
     def graph(self) -> Graph:
@@ -46,7 +73,8 @@ class System:
 
     def to_json(self) -> str:
         record = {part.name: getattr(self, part.name) for part in fields(self)}
-        nodes = list(walk(root for key in _EXPRESSIONS for root in record[key]))
+        roots = [root for key in _EXPRESSIONS for root in record[key]]
+        nodes = list(walk([*roots, *(node for jump in self.jumps for node in jump.expressions)]))
         position = {node: i for i, node in enumerate(nodes)}
 
         def row(node: Node) -> list[Any]:
@@ -56,7 +84,8 @@ class System:
                 return [node.op, node.index]
             return [node.op, *(position[arg] for arg in node.args)]
 
-        record |= {key: [position[root] for root in record[key]] for key in _EXPRESSIONS}
+        record = _translated(record, _EXPRESSIONS, position)
+        record["jumps"] = [_translated(vars(jump), _OF_A_JUMP, position) for jump in self.jumps]
         record |= {"format": FORMAT, "nodes": [row(node) for node in nodes]}
         return json.dumps(record, separators=(",", ":"))
 
@@ -77,4 +106,11 @@ class System:
                 nodes.append(graph.input(op, *operands))
             else:
                 nodes.append(graph.apply(op, *(nodes[i] for i in operands)))
-        return cls(**record | {key: [nodes[i] for i in record[key]] for key in _EXPRESSIONS})
+        record = {"terms": [], "starts": [], "jumps": []} | record  # format 1 has none of them
+        record["jumps"] = [JumpRule(**_translated(j, _OF_A_JUMP, nodes)) for j in record["jumps"]]
+        return cls(**_translated(record, _EXPRESSIONS, nodes))
+
+
+def _translated(record: dict[str, Any], keys: tuple[str, ...], words: Any) -> dict[str, Any]:
+    """From nodes to their places in the JSON, or back."""
+    return record | {key: [words[item] for item in record[key]] for key in keys}

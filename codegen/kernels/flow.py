@@ -23,6 +23,7 @@ from codegen.kernels.tuning import tune
 class Flow:
     equations: list[Node]  # with the modes held
     is_floor: list[bool]  # for each switch
+    corners: list[int]  # for each switch: see `Switches`
     guards: Kernel  # the switches', then the events'
     approach: Kernel  # the rate of each switch's guard, as the states move by u and time by v[0]
     surfaces: list[Node]  # the switches' guards with no mode held
@@ -34,23 +35,28 @@ class Flow:
     hazards: Hazards
     watched: Kernel  # the hazards' poles, sensors and premises
     noise: Kernel  # with no values if no equation has any
+    triggers: Kernel  # 1 or 0 for each jump that has a condition, from the modes
 
     @property
     def kernels(self) -> list[Kernel]:
-        return [self.rhs, self.jacobian, self.guards, self.approach, self.watched, self.noise]
+        of_switches = [self.guards, self.approach, self.triggers]
+        return [self.rhs, self.jacobian, *of_switches, self.watched, self.noise]
 
 
 def derive_flow(derivation: Derivation) -> Flow:
     system, shared = derivation.system, derivation.equations
     n = len(system.equations)
-    own = copied([*system.equations, *shared.forms, *shared.values, *system.events])
-    system = replace(system, equations=own[:n], events=own[3 * n :])
+    triggers = [condition for jump in system.jumps for condition in jump.when]
+    own = copied([*system.equations, *shared.forms, *shared.values, *triggers, *system.events])
+    triggers = own[3 * n : 3 * n + len(triggers)]
+    system = replace(system, equations=own[:n], events=own[3 * n + len(triggers) :])
     plain = Stable(own[n : 2 * n], own[2 * n : 3 * n])
     graph, names = system.graph, system.state_names
     switches = Switches(len(system.parameter_names))
     hold = switches.hold
     equations = rewrite(plain.values, hold)
     events = rewrite(stable(system.events).values, hold)
+    triggers = rewrite(lower(triggers), hold)
     labels = [f"switch {k}" for k in range(len(switches.guards))]
     guards = Kernel(
         "guards",
@@ -81,6 +87,7 @@ def derive_flow(derivation: Derivation) -> Flow:
     return Flow(
         equations,
         switches.is_floor,
+        switches.corners,
         guards,
         approach,
         switches.surfaces,
@@ -99,6 +106,11 @@ def derive_flow(derivation: Derivation) -> Flow:
             [f"{kind} {k}" for kind, nodes in watched.items() for k in range(len(nodes))],
         ),
         Kernel("noise", tune(noise), [f"{name}'" for name in names[: len(noise)]]),
+        Kernel(
+            "triggers",
+            tune([trigger.call("select", 1, 0) for trigger in triggers]),
+            [f"condition {k}" for k in range(len(triggers))],
+        ),
     )
 
 

@@ -16,6 +16,7 @@ class Switches:
         self.guards: list[Node] = []
         self.surfaces: list[Node] = []  # the guards with no mode held
         self.is_floor: list[bool] = []
+        self.corners: list[int] = []  # the offset of a table, whose times it counts; or 0
         self._parameters = parameters
         self._modes: dict[object, Node] = {}
 
@@ -24,6 +25,8 @@ class Switches:
             return None
         if node.op == "floor":
             return self._mode(args[0], args[0], node.args[0], True)
+        if node.op == "locate":
+            return self._mode(("locate", *args), args[1], node.args[1], True, int(args[0].value))
         if node.op == "mod":
             share = args[0] / args[1]
             return args[0] - args[1] * self._mode(share, share, node.args[0] / node.args[1], True)
@@ -34,12 +37,13 @@ class Switches:
             return node.graph.zero.call(node.op, opposite)
         return self._mode(_terms(a, b), a - b, node.args[0] - node.args[1], False).call(node.op, 0)
 
-    def _mode(self, key: object, guard: Node, surface: Node, is_floor: bool) -> Node:
+    def _mode(self, key: object, guard: Node, surface: Node, is_floor: bool, corners: int = 0) -> Node:
         if key not in self._modes:
             self._modes[key] = guard.graph.input("p", self._parameters + len(self.guards))
             self.guards.append(guard)
             self.surfaces.append(surface)
             self.is_floor.append(is_floor)
+            self.corners.append(corners)
         return self._modes[key]
 
 

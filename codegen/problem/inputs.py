@@ -66,11 +66,17 @@ def positive(value: Any, name: str) -> float:
     return number(value, name, "positive and finite", lambda found: 0 < found < math.inf)
 
 
-def span_with_transient(t_end: Any, transient: Any, default_share: float) -> tuple[float, float]:
-    end = positive(t_end, "t_end")
+def span_with_transient(
+    t0: Any, t_end: Any, transient: Any, default_share: float
+) -> tuple[float, float, float]:
+    """The start, the end, and the time from which a run counts."""
+    start = number(t0, "t0", "finite", math.isfinite)
+    wanted = f"finite and after t0 = {start:g}" if start else "positive and finite"
+    end = number(t_end, "t_end", wanted, lambda t: start < t < math.inf)
     if transient is None:
-        return end, default_share * end
-    return end, number(transient, "transient", f"from 0 to below {end:g}", lambda t: 0 <= t < end)
+        return start, end, start + default_share * (end - start)
+    wanted = f"{'a time ' * bool(start)}from {start:g} to below {end:g}"
+    return start, end, number(transient, "transient", wanted, lambda t: start <= t < end)
 
 
 def thread_count(threads: Any) -> int:
@@ -119,11 +125,15 @@ def rows(value: Any, name: str, names: Sequence[str], kind: str, base: Any) -> A
         missing = next(other for k, other in enumerate(names) if k not in given)
         raise InputError(f"{name} has no value for {missing!r}, and the spec has none; add it")
     shapes = [array.shape for array in given.values()]
+    if is_batched := type(base) is np.ndarray and base.ndim > 1:
+        shapes.append(base.shape[1:])
     batch = common_shape(shapes) if any(shapes) else ()
     what = f"{name} for a batch of shape {batch}"
     require_memory(len(names) * math.prod(batch), what, "ask for fewer members")
     result = np.empty((len(names), *batch))
-    if base is not None:
+    if is_batched:
+        np.moveaxis(result, 0, -1)[...] = np.moveaxis(base, 0, -1)
+    elif base is not None:
         result.T[...] = base
     for k, array in given.items():
         result[k] = array
@@ -149,8 +159,17 @@ def parameter_rows(model: Prepared, p: Any) -> Array:
     return rows(p, "p", system.parameter_names, "parameter", model.defaults)
 
 
-def state_rows(model: Prepared, x0: Any) -> Array:
+def follows_p(model: Prepared, x0: Any) -> bool:
+    return bool(model.system.starts) and (x0 is None or is_by_name(x0))
+
+
+def state_rows(model: Prepared, x0: Any, p: Array) -> Array:
+    """What `x0` leaves open is the spec's initial value at the parameters `p`."""
     initial: Array | None = model.compiled.initial
+    if p is not model.defaults and follows_p(model, x0):
+        what = f"x0 for a batch of shape {p.shape[1:]}"
+        require_memory(3 * len(model.declared) * math.prod(p.shape[1:]), what, "ask for fewer members")
+        initial = model.extras.initial(p)
     if x0 is not None:
         return rows(x0, "x0", model.system.state_names, "state", initial)
     if initial is None:
@@ -187,6 +206,14 @@ def by_member(array: Array, batch: tuple[int, ...]) -> Array:
         return array
     spread = np.broadcast_to(np.moveaxis(array, 0, -1), (*batch, len(array)))
     return spread.reshape(math.prod(batch), len(array))
+
+
+def require_no_jumps(model: Prepared, what: str) -> None:
+    if model.system.jumps:
+        raise InputError(
+            f"{what} not take jumps, and this model has {len(model.system.jumps)}; leave them out "
+            "of the spec, or study it with ordinary runs and sweeps"
+        )
 
 
 def require_memory(doubles: int, what: str, mend: str) -> None:

@@ -17,6 +17,7 @@ from codegen.graph.nodes import walk
 from codegen.graph.system import System
 from codegen.problem.elimination import Band, Fronts, band_of, fronts_of
 from codegen.problem.extension import reading
+from codegen.problem.extras import Extras, extras_of
 
 Array: TypeAlias = NDArray[Any]
 
@@ -37,6 +38,10 @@ class Prepared:
     is_rational: bool
     has_taylor: bool
     has_memory: bool  # some order is a parameter, or is not 1
+
+    @property
+    def extras(self) -> Extras:
+        return extras_of(self.compiled._definition)
 
     @property
     def fronts(self) -> Fronts:
@@ -84,7 +89,8 @@ def _from_compiled(compiled: Any) -> Prepared:
             f"the module {system.name!r} was built by another release of codegen, whose solver "
             "interface differs; run `codegen build` on its spec again"
         )
-    constants = (node.value for node in walk([*system.equations, *system.events]))
+    of_jumps = [node for jump in system.jumps for node in jump.expressions]
+    constants = (node.value for node in walk([*system.equations, *system.events, *of_jumps]))
     return Prepared(
         compiled,
         compiled._kernels,

@@ -11,6 +11,7 @@ from typing import Any
 import sympy
 
 from codegen.errors import InputError
+from codegen.report.tables import timing
 from codegen.symbolic.boundary import short_coordinates
 from codegen.symbolic.budget import within
 from codegen.symbolic.derivation import LeftOut
@@ -55,11 +56,14 @@ def written(
         "Characteristic polynomial": _polynomial,
         "Second derivative": lambda d: _form(d, 2),
         "Third derivative": lambda d: _form(d, 3),
-        "Positivity": _positivity,
-        "Boundary equilibria": _boundary,
-        "Invasion rates": _invasion,
-        "Dulac's criterion": _dulac,
     }
+    if not derivation.model.jumps:
+        parts |= {
+            "Positivity": _positivity,
+            "Boundary equilibria": _boundary,
+            "Invasion rates": _invasion,
+            "Dulac's criterion": _dulac,
+        }
 
     def render_all(blocks: list[Block]) -> list[str]:
         return [render(_arranged(derivation, block)) for block in blocks]
@@ -89,6 +93,17 @@ def _rate(d: Theorems, state: Any) -> Any:
 
 def _equations(d: Theorems) -> Blocks:
     yield from (Formula(_rate(d, state), equation) for state, equation in d.model.equations.items())
+    if d.model.terms:
+        yield "The terms:"
+        yield from (Formula(name, value) for name, value in d.model.terms.items())
+    for jump in d.model.jumps:
+        yield f"{timing(jump)}, a jump sets"
+        yield from (Formula(state, value) for state, value in jump.changes.items())
+    if d.model.jumps:
+        yield (
+            "The derivatives below are those of the flow between the jumps. Equilibria and sign "
+            "proofs do not take jumps, and are left out."
+        )
     if any(order != 1 for order in d.model.order.values()):
         yield "D is the Caputo derivative."
     if values := d.parameter_values:

@@ -100,6 +100,10 @@ class _Latex(_AsWritten, LatexPrinter):  # type: ignore[misc]
     def _print_Symbol(self, symbol: Any, style: str = "plain") -> str:
         return latex_name(symbol.name)
 
+    def _print_Tabulated(self, call: Any, exp: str | None = None) -> str:
+        text = rf"{self._print(call.symbol)}\left({self._print(call.args[1])}\right)"
+        return text if exp is None else f"{{{text}}}^{{{exp}}}"
+
 
 def latex(expression: Any) -> str:
     return str(_Latex({"mat_delim": "("}).doprint(expression))
@@ -121,6 +125,10 @@ class _MathML(_AsWritten, MathMLPresentationPrinter):  # type: ignore[misc]
             for text in (parts[0], *([",".join(parts[1])] if parts[1] else []))
         )
         return self._element("msub", head, *below) if below else head
+
+    def _print_Tabulated(self, call: Any) -> Any:
+        brackets = self._element("mo", "("), self._print(call.args[1]), self._element("mo", ")")
+        return self._element("mrow", self._print(call.symbol), *brackets)
 
     def _print_Piecewise(self, expression: Any) -> Any:
         def row(value: Any, condition: Any) -> Any:

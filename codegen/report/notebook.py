@@ -28,7 +28,7 @@ def equations(model: Any) -> str:
     """`model` is a `Model`, a built object or a generated module."""
     from codegen.graph.system import System  # the tables need no sympy
     from codegen.graph.to_sympy import to_model
-    from codegen.report.notation import latex, latex_name
+    from codegen.report.notation import latex, latex_name, latex_text
 
     if hasattr(model, "_definition"):
         model = to_model(System.from_json(model._definition))
@@ -42,6 +42,10 @@ def equations(model: Any) -> str:
         lines.append(f"{rate} &= {latex(equation)}")
     if (more := len(model.equations) - len(lines)) > 0:
         lines.append(rf"&\text{{and {more:,} more equations}}")
+    lines += [f"{latex(k)} &= {latex(v)}" for k, v in islice(model.terms.items(), _MOST_EQUATIONS)]
+    for jump in model.jumps[:_MOST_EQUATIONS]:
+        changes = r",\ ".join(rf"{latex(x)} \to {latex(v)}" for x, v in jump.changes.items())
+        lines.append(rf"&\text{{{latex_text(tables.timing(jump))}:}}\quad {changes}")
     values = [f"{latex_name(k.name)} = {_number(value)}" for k, value in model.parameters.items()]
     if len(values) > _MOST_PARAMETERS:
         values[_MOST_PARAMETERS:] = [r"\dots"]

@@ -45,6 +45,7 @@ class Request:
     bounds: Any = None
     x0: Any = None
     order: Any = None
+    t0: float = 0.0
 
 
 def write_page(request: Request) -> tuple[str, list[str]]:
@@ -143,8 +144,8 @@ class _Parts:
             found = list(self._found)
         except CodegenError:
             found = []  # its own section says why
-        start = inputs.state_rows(model, request.x0)
-        times = np.linspace(0, request.until or exploring.horizon(found), 3001)
+        start = inputs.state_rows(model, request.x0, request.p)
+        times = np.linspace(request.t0, request.until or request.t0 + exploring.horizon(found), 3001)
         options: dict[str, Any] = {"p": request.p, "order": request.order}
         if model.may_have_memory(request.order):
             options["rtol"] = 1e-3

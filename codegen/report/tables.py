@@ -16,6 +16,8 @@ Table = tuple[list[str], list[list[Any]]]
 
 _MOST_EIGENVALUES = 6
 
+_MOST_TIMES = 8
+
 
 def cell(value: Any) -> str:
     if isinstance(value, str):
@@ -122,3 +124,14 @@ def curve_point_table(plane: Plane) -> Table:
         evidence = ", ".join(f"{name} = {value:.5g}" for name, value in terms)
         rows.append([*point.values, point.kind, *point.state.tolist(), evidence])
     return [*plane.ranges, "kind", *plane.state_names, "evidence"], rows
+
+
+def timing(jump: Any) -> str:
+    """When a `Jump` comes, as the start of a sentence."""
+    if jump.when is not None:
+        return f"When {jump.when} turns true" + f", after {jump.delay}" * (jump.delay is not None)
+    every = "" if jump.every is None else f"very {cell(jump.every)}"
+    if jump.at is None:
+        return f"E{every}"
+    times = ", ".join(map(cell, jump.at[:_MOST_TIMES])) + ", ..." * (len(jump.at) > _MOST_TIMES)
+    return f"At t = {times}" + f" and then e{every}" * bool(every)

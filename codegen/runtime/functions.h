@@ -5,6 +5,7 @@
 #include <math.h>
 
 #include "lanes.h"
+#include "tables.h"
 
 #define CG_LANEWISE(call)                                                    \
     cg_vec result = {0};                                                     \
@@ -144,5 +145,21 @@ CG_FUNCTIONS_OF_TWO(CG_DEFINE_OF_TWO)
 static inline double f_pow(double a, double b) { return pow(a, b); }
 CG_LIBM_2(pow)
 CG_LANEWISE_2(pow_by_lane, pow)
+
+static inline cg_vec cg_lookup_lanes(const double *tables, cg_vec a)
+{
+    CG_LANEWISE(cg_lookup(tables, a[k]))
+}
+static inline cg_vec cg_locate_lanes(const double *tables, cg_vec a, cg_vec b)
+{
+    CG_LANEWISE(cg_locate(tables, a[k], b[k]))
+}
+
+/* These read the `cg_tables` that is in scope. */
+extern const double *cg_tables;
+#define f_lookup(a) cg_lookup(cg_tables, a)
+#define v_lookup(a) cg_lookup_lanes(cg_tables, a)
+#define f_locate(a, b) cg_locate(cg_tables, a, b)
+#define v_locate(a, b) cg_locate_lanes(cg_tables, a, b)
 
 #endif

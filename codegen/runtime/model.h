@@ -7,7 +7,7 @@
 #include <stdint.h>
 
 /* Raise this with every change to the structures below. */
-#define CG_MODEL_VERSION 3
+#define CG_MODEL_VERSION 4
 
 #define CG_INLINE static inline __attribute__((always_inline))
 #define CG_NOINLINE __attribute__((noinline))
@@ -127,10 +127,14 @@ struct cg_taylor {
 typedef struct {
     ptrdiff_t switches, events;
     const ptrdiff_t *is_floor;
+    /* By switch: 0, or the offset of a table, and then the mode counts the times that are passed. */
+    const ptrdiff_t *corners;
+    const double *tables;
     int is_rational;                 /* no time, switch or transcendental function of a state */
     const cg_kernel *rhs, *jacobian; /* the Jacobian has the model's pattern */
     const cg_kernel *guards;         /* the switches', then the events' */
     const cg_kernel *approach; /* a switch's guard's rate, by u in the states and v[0] in time */
+    const cg_kernel *triggers; /* 1 or 0 for each jump that has a condition */
     /* By state: its declared bounds, with 0 for one that seems to stay above it; and whether its
        rate is 0 where it is. */
     const double *lowest, *highest;

@@ -17,6 +17,10 @@ POLE: int
 NEWTON_FAILED: int
 NO_MEMORY: int
 UNSTABLE: int
+PILE_UP: int
+BAD_TIMES: int
+BAD_JUMP: int
+TIED: int
 
 def integral_matrix(order: float) -> NDArray[Any]: ...
 def run(

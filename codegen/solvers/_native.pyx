@@ -4,7 +4,7 @@
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.pycapsule cimport PyCapsule_GetPointer
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uintptr_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
@@ -20,6 +20,20 @@ cdef extern from "driver/threads.h":
         CG_MINIMUM, CG_MAXIMUM, CG_MEAN, CG_VARIATION, CG_ROUGHNESS, CG_TOLERANCE
         CG_DONE, CG_BAD_START, CG_NOT_FINITE, CG_STEP_UNDERFLOW, CG_NO_EXPANSION, CG_SLIDING
         CG_TOO_SLOW, CG_NEWTON_FAILED, CG_NO_MEMORY, CG_POLE, CG_UNSTABLE
+        CG_PILE_UP, CG_BAD_TIMES, CG_BAD_JUMP, CG_TIED
+
+    ctypedef struct cg_kernel:
+        Py_ssize_t values
+
+    ctypedef struct cg_jump:
+        const cg_kernel *values
+        const cg_kernel *slopes
+        const cg_kernel *timing
+        const cg_kernel *schedule
+        const Py_ssize_t *states
+        const char *touches
+        Py_ssize_t trigger
+        int recurs, has_priority, at_start, persistent, values_at_trigger
 
     ctypedef struct cg_flow:
         Py_ssize_t events
@@ -43,7 +57,9 @@ cdef extern from "driver/threads.h":
         int method, purpose, in_lanes, watch_events, adapts, lifts
         int64_t most_steps
         const char *declared
-        Py_ssize_t members, outputs, event_count, peaks
+        Py_ssize_t members, outputs, event_count, peaks, jump_count
+        const cg_jump *jumps
+        const cg_kernel *terms
         cg_per_member x0, p, orders, dx0, basis_of
         const double *bases
         const double *times
@@ -73,6 +89,7 @@ assert OUTCOME.itemsize == sizeof(cg_outcome)
 DONE, BAD_START, NOT_FINITE, STEP_UNDERFLOW = CG_DONE, CG_BAD_START, CG_NOT_FINITE, CG_STEP_UNDERFLOW
 NO_EXPANSION, SLIDING, TOO_SLOW, POLE = CG_NO_EXPANSION, CG_SLIDING, CG_TOO_SLOW, CG_POLE
 NEWTON_FAILED, NO_MEMORY, UNSTABLE = CG_NEWTON_FAILED, CG_NO_MEMORY, CG_UNSTABLE
+PILE_UP, BAD_TIMES, BAD_JUMP, TIED = CG_PILE_UP, CG_BAD_TIMES, CG_BAD_JUMP, CG_TIED
 METHODS = dict(
     auto=CG_AUTO, taylor=CG_TAYLOR, dop853=CG_DOP853, radau=CG_RADAU,
     collocation=CG_COLLOCATION, pece=CG_PECE, trapezoid=CG_TRAPEZOID,
@@ -116,6 +133,27 @@ cdef int report(void *context, double done) noexcept with gil:
         listener[1] = error
         return 1
     return 0
+
+
+cdef const cg_kernel *kernel_in(interpreted) except NULL:
+    return <const cg_kernel *><uintptr_t>interpreted.address
+
+
+cdef bytearray jump_table(jumps):
+    """It points into `jumps`, which must outlive it."""
+    cdef bytearray table = bytearray(len(jumps) * sizeof(cg_jump))
+    cdef cg_jump *entry = <cg_jump *><char *>table
+    for jump in jumps:
+        entry.values, entry.slopes = kernel_in(jump.values), kernel_in(jump.slopes)
+        entry.timing, entry.schedule = kernel_in(jump.timing), kernel_in(jump.schedule)
+        entry.states = <const Py_ssize_t *>cnp.PyArray_DATA(jump.states)
+        entry.touches = <const char *>cnp.PyArray_DATA(jump.touches)
+        rule, entry.trigger = jump.rule, jump.trigger
+        entry.recurs, entry.has_priority = bool(rule.every), bool(rule.priority)
+        entry.at_start, entry.persistent = rule.at_start, rule.persistent
+        entry.values_at_trigger = rule.values_at_trigger
+        entry += 1
+    return table
 
 
 cdef int take_settings(cg_job *job, request) except -1:
@@ -176,13 +214,18 @@ def run(request, progress):
     job.outputs = len(times)
     job.times = doubles(times, job.outputs)
     job.max_step, job.transient = request.max_step, request.transient
+    cdef bytearray jumps = jump_table(request.jumps)
+    if jumps:
+        job.jumps, job.jump_count = <const cg_jump *><char *>jumps, len(request.jumps)
+    if request.terms is not None:
+        job.terms = kernel_in(request.terms)
 
     cdef cnp.npy_intp[3] shape = [n, job.members, job.outputs]
     y, summary, events = cnp.PyArray_EMPTY(3, shape, cnp.NPY_DOUBLE, 0), None, None
     job.y = <double *>cnp.PyArray_DATA(y)
     if job.purpose != CG_TRAJECTORY or job.method >= CG_COLLOCATION:
         job.peaks = request.peaks
-        shape = [CG_SUMMARY_ROWS + job.peaks, n, job.members]
+        shape = [CG_SUMMARY_ROWS + job.peaks, n + (job.terms.values if job.terms else 0), job.members]
         summary = cnp.PyArray_ZEROS(3, shape, cnp.NPY_DOUBLE, 0)
         job.summary = <double *>cnp.PyArray_DATA(summary)
     outcomes = empty(job.members, OUTCOME)

@@ -15,8 +15,10 @@ from typing import Any
 import numpy as np
 
 from codegen.builder.cache import restore
+from codegen.builder.hosting.formulas import evaluate
 from codegen.builder.identity import GENERATOR, digest, sources_in
 from codegen.errors import CodegenError, InputError
+from codegen.problem import inputs
 from codegen.problem.prepared import Array, Prepared, prepare
 from codegen.solvers import jobs
 from codegen.solvers.caputo import run_judged
@@ -43,13 +45,15 @@ class Plan:
     axes: dict[int, Array]
     end: float
     transient: float
-    x0: Array
+    x0: Any  # a vector; or overrides by name, where the rest follows the parameters
     p: Array
     options: Options
     has_memory: bool = False
     token: str = field(default_factory=secrets.token_hex)
     release: str = ""  # of the sender; a plan from before this field has none
     peaks: int = 0
+    start: float = 0.0
+    terms: tuple[str, ...] = ()  # that are summarised after the states
     model: Prepared | None = None
     stopped: threading.Event = field(default_factory=threading.Event)
 
@@ -83,9 +87,10 @@ class Plan:
         places = np.unravel_index(members, self.grid)
         for (row, values), place in zip(self.axes.items(), places, strict=True):
             p[row] = values[place]
-        times = np.array([0, self.end])
-        job, _ = jobs.plan(model, jobs.SUMMARY, times, self.x0, p, self.options, self.has_memory)
+        times, x0 = np.array([self.start, self.end]), inputs.state_rows(model, self.x0, p)
+        job, _ = jobs.plan(model, jobs.SUMMARY, times, x0, p, self.options, self.has_memory)
         job.transient, job.peaks = self.transient, self.peaks
+        job.terms = model.extras.terms(self.terms) if self.terms else None
         return job
 
     def check_stopped(self, done: float) -> None:
@@ -96,7 +101,7 @@ class Plan:
 @dataclass
 class Chunk:
     members: range
-    statistics: Array  # (4 + peaks, n, members)
+    statistics: Array  # (4 + peaks, states and terms, members)
     success: Array
     methods: int
     error: Array | None
@@ -107,9 +112,12 @@ class Chunk:
 def _run_chunk(plan: Plan, members: range, report: Report | None = None) -> Chunk:
     job = plan.job(np.arange(members.start, members.stop))
     runs, inaccurate = run_judged(job, report or plan.check_stopped)
-    statistics = np.concatenate(
-        [runs.summary[: MEAN + 1], runs.y[None, ..., -1], runs.summary[PEAKS]]
-    )
+    summary, final = runs.summary, runs.y[..., -1]
+    if job.terms is not None and runs.terms is not None:
+        terms = evaluate(job.terms, job.times[-1:], runs.y[..., -1:], job.p.T)[..., 0]
+        summary = np.concatenate([summary, runs.terms], axis=1)
+        final = np.concatenate([final, np.where(runs.success, terms, np.nan)])
+    statistics = np.concatenate([summary[: MEAN + 1], final[None], summary[PEAKS]])
     strayed = runs.outcomes["strayed"].copy()
     return Chunk(members, statistics, runs.success, runs.methods, runs.error, inaccurate, strayed)
 

@@ -12,6 +12,7 @@ from codegen.kernels.members import Derivation
 from codegen.problem.prepared import Array, Prepared
 from codegen.solvers import jobs
 from codegen.solvers.extension import native
+from codegen.spec.jumps import jump_label
 
 _SMOOTH_IT = "smooth the jump, for example with tanh"
 _CAUSES = {
@@ -48,6 +49,21 @@ _CAUSES = {
         "use a smaller step, or method='trapezoid' if the problem is stiff"
     ),
 }
+_OF_JUMPS = {
+    native.PILE_UP: (
+        "jumps pile up without end there ({0}); give the model a way to rest, or stop the run "
+        "earlier"
+    ),
+    native.BAD_TIMES: (
+        "{0} has a time that is NaN, a period that is not positive or a negative delay; check the "
+        "parameters that they use"
+    ),
+    native.BAD_JUMP: "{0} gives {state}; let its new values be finite",
+    native.TIED: (
+        "{0} and {1} come at once with equal priority, and their order matters. A random event "
+        "order is not supported; give them different priorities"
+    ),
+}
 _IF_STIFF = "if the problem is stiff, use method='auto' or 'radau'"
 _IF_NOT_STIFF = (
     "look for a singularity in its equation, or pass an atol below which it may be wrong"
@@ -66,6 +82,9 @@ def failure(model: Prepared, p: Array, outcome: Any, method: str) -> SolveError:
             f"Filippov's field is not unique; if they are one, write them alike, "
             f"or else {_SMOOTH_IT}"
         )
+    elif status in _OF_JUMPS:
+        jumps = [jump_label(system.jumps[j].name, j) for j in outcome["switches"] if j >= 0]
+        cause = _OF_JUMPS[status].format(*jumps, state=state)
     elif status != native.BAD_START:
         mend = _IF_STIFF if method in ("taylor", "dop853") else _IF_NOT_STIFF
         cause = _CAUSES[status].format(state=state, mend=mend)
@@ -84,8 +103,12 @@ def _surfaces(model: Prepared, switches: list[int]) -> list[str]:
     from codegen.graph.to_sympy import text_of
 
     flow = derive_flow(Derivation(model.system))
+
+    def limit(k: int) -> str:
+        return "a table's corner" if flow.corners[k] else "an integer" if flow.is_floor[k] else "0"
+
     return [
-        f"{text_of(model.system, flow.surfaces[k])} = {'an integer' if flow.is_floor[k] else 0}"
+        f"{text_of(model.system, flow.surfaces[k])} = {limit(k)}"
         for k in switches
     ]
 
@@ -95,9 +118,11 @@ def warn_if_strayed(model: Prepared, strayed: Array) -> None:
     if count := int((strayed != 0).sum()):
         name = model.system.state_names[strayed.max() - 1]
         which = f" in {count} of {strayed.size} members" * (strayed.size > 1)
+        or_jump = " or a jump" * bool(model.system.jumps)
         warnings.warn(
-            f"{name} leaves its declared bounds{which}, because its equation drives it out; the "
-            "run follows the equation. Let its loss vanish at the bound, or widen the bounds",
+            f"{name} leaves its declared bounds{which}, because its equation{or_jump} drives it "
+            "out; the run follows the equation. Let its loss vanish at the bound, or widen the "
+            "bounds",
             AccuracyWarning,
             stacklevel=3,
         )

@@ -152,4 +152,6 @@ def _fail(runs: Runs, members: Array, job: Job) -> None:
     runs.outcomes["status"][members] = native.UNSTABLE
     runs.outcomes["t"][members] = job.times[0]
     runs.y[:, members, 1:] = runs.summary[..., members] = np.nan
+    if runs.terms is not None:
+        runs.terms[..., members] = np.nan
     runs.events = runs.events_except(members)

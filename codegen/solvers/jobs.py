@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
+from codegen.builder.hosting.extension import host
 from codegen.errors import InputError, suggestion
 from codegen.problem import inputs
+from codegen.problem.extras import ReadyJump
 from codegen.problem.prepared import Array, Prepared
 from codegen.solvers.extension import native
 from codegen.solvers.runs import Runs
@@ -60,6 +62,8 @@ class Job:
     adapts: bool = False  # each member finds its own absolute tolerances
     most_steps: int = 0  # 0 for no limit
     peaks: int = 0  # of each state, that a summary keeps
+    jumps: Sequence[ReadyJump] = ()
+    terms: host.Interpreted | None = None  # that a summary has too
 
     @property
     def may_be_implicit(self) -> bool:
@@ -76,9 +80,9 @@ def run(job: Job, report: Report) -> Runs:
     pace = job.model.pace
     needs = job.is_ensemble, job.method <= TAYLOR, job.is_ensemble and job.method in (AUTO, RADAU)
     if pace is None or needs in pace.settled:
-        return Runs(*native.run(job, report))
+        return Runs.of(*native.run(job, report))
     with pace.watching(job.members, needs, report) as attend:
-        return Runs(*native.run(job, attend))
+        return Runs.of(*native.run(job, attend))
 
 
 def run_single(model: Prepared, single: Any, method: str, *arguments: Any) -> Any:
@@ -108,7 +112,7 @@ class Options:
 @lru_cache(maxsize=64, typed=True)
 def single_runs(model: Prepared, method: str, rtol: float, atol: float) -> Any:
     """The short way for one run with no other options, or None if it needs a whole `Job`."""
-    if model.has_memory or model.system.event_names:
+    if model.has_memory or model.system.event_names or model.system.jumps:
         return None
     x0, options = np.zeros(len(model.system.state_names)), Options(method, rtol, atol)
     job, _ = plan(model, TRAJECTORY, np.array([0.0, 1.0]), x0, model.defaults, options)
@@ -169,6 +173,10 @@ def plan(
         )
     elif method == TAYLOR and not model.has_taylor:
         raise InputError("this model is too large for 'taylor'; use 'auto', 'dop853' or 'radau'")
+    if model.system.jumps:
+        if end < start:
+            raise InputError("a model with jumps cannot run backwards; let t increase")
+        job.jumps = model.extras.jumps(purpose == EXPONENTS)
     if isinstance(options.atol, Default) and job.rtol:
         job.atol, job.adapts = _repeated(_SMALLEST_ATOL, n), True
     return job, batch
@@ -214,6 +222,7 @@ def _max_step(model: Prepared, given: Any, span: float) -> float:
 
 def _give_memory(job: Job, orders: Array, options: Options) -> None:
     names, span = job.model.system.state_names, job.times[-1] - job.times[0]
+    inputs.require_no_jumps(job.model, "Caputo runs do")
     if AUTO < job.method < COLLOCATION:
         raise InputError(
             f"{METHODS[job.method]!r} solves ordinary equations, and this model has memory; "

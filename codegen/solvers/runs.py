@@ -22,6 +22,14 @@ class Runs:
     events: Array | None  # rows of member, event, direction, time and state
     step: Array | None = None  # of each member's Caputo grid, or its mean step
     error: Array | None = None  # its estimate; NaN if there is none
+    terms: Array | None = None  # their summary, if the job has any
+
+    @classmethod
+    def of(cls, y: Array, summary: Array, outcomes: Array, events: Array | None) -> Runs:
+        """The solvers put the terms' summary in columns after the states'."""
+        if summary is None or summary.shape[1] == len(y):
+            return cls(y, summary, outcomes, events)
+        return cls(y, summary[:, : len(y)], outcomes, events, terms=summary[:, len(y) :])
 
     @property
     def success(self) -> Array:
@@ -49,6 +57,7 @@ class Runs:
             events,
             self.step[members],
             self.error[members],
+            None if self.terms is None else self.terms[..., members],
         )
 
     def put(self, members: Array, part: Runs) -> None:
@@ -56,6 +65,8 @@ class Runs:
         self.y[:, members], self.summary[..., members] = part.y, part.summary
         self.outcomes[members], self.step[members] = part.outcomes, part.step
         self.error[members] = part.error
+        if self.terms is not None:
+            self.terms[..., members] = part.terms
         if part.events is not None:
             part.events[:, 0] = members[part.events[:, 0].astype(int)]
         tables = [t for t in (self.events_except(members), part.events) if t is not None]

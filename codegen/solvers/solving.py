@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from codegen.errors import index_of, name_of
 from codegen.problem import inputs
+from codegen.problem.extras import extras_of
 from codegen.problem.prepared import Array, prepare
 from codegen.problem.progress import Progress
 from codegen.shown import ShownAsTable
@@ -24,7 +27,8 @@ _SMALL_RESULT = 1 << 20  # doubles
 
 @dataclass(slots=True, eq=False, repr=False)
 class Crossings:
-    """The k zero crossings of one event, by member and then in the order of the run."""
+    """The k zero crossings of one event, by member and then in the order of the run. Or the times
+    of one jump, with the states after it and the direction 0."""
 
     t: Array  # (k,)
     y: Array  # (n, k)
@@ -52,6 +56,27 @@ class Solution(ShownAsTable):
     rejected: Any
     step: Any = None  # with memory: the grid's, or the mean of those chosen
     error: Any = None  # the estimated largest error in `y`, with memory; NaN if none was made
+    jumps: tuple[Crossings, ...] = ()  # for each of the model's
+    _definition: str | None = None
+    _p: Any = None
+
+    __iter__ = None
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        """A stored result may be from before there were terms and jumps."""
+        for name, value in ({"jumps": (), "_definition": None, "_p": None} | state[1]).items():
+            setattr(self, name, value)
+
+    @property
+    def term_names(self) -> tuple[str, ...]:
+        return tuple(extras_of(self._definition).system.term_names) if self._definition else ()
+
+    def __getitem__(self, key: Any) -> Array:
+        """The row of a state, a term or a parameter, by its name or symbol."""
+        name = name_of(key)
+        if name in self.state_names or self._definition is None:
+            return np.asarray(self.y[index_of(name, self.state_names, "state")])
+        return extras_of(self._definition).row(name, self.t, self.y, self._p)
 
     def __repr__(self) -> str:
         parts = [f"t from {self.t[0]:g} to {self.t[-1]:g}", f"y {self.y.shape}"]
@@ -61,6 +86,7 @@ class Solution(ShownAsTable):
         elif self.error is not None and not math.isnan(self.error):
             parts.append(f"error about {self.error:.1e}")
         parts += [f"{len(found)} of event {name!r}" for name, found in self.events.items()]
+        parts += [f"{sum(map(len, self.jumps)):,} jumps"] * bool(self.jumps)
         return f"<Solution: {', '.join(parts)}>"
 
 
@@ -102,7 +128,9 @@ def solve(
     """
     prepared = prepare(model)
     times = inputs.output_times(t)
-    x0, p = inputs.state_rows(prepared, x0), inputs.parameter_rows(prepared, p)
+    p = inputs.parameter_rows(prepared, p)
+    x0 = inputs.state_rows(prepared, x0, p)
+    source = prepared.compiled._definition, p.copy()
     with Progress("solving") as progress:
         if (  # one run with plain options, whose plan can be kept
             order is step is dx0 is threads is max_step is None
@@ -121,11 +149,17 @@ def solve(
                     raise failure(prepared, p, outcome, method)
                 warn_if_strayed(prepared, outcome["strayed"])
             names, used = prepared.compiled.state_names, jobs.method_names(methods, method)
-            return Solution(times, y, names, {}, used, True, steps, rejected)
+            return Solution(times, y, names, {}, used, True, steps, rejected, None, None, (), *source)
         options = Options(method, rtol, atol, order, step, dx0, threads, max_step)
         job, batch = jobs.plan(prepared, jobs.TRAJECTORY, times, x0, p, options)
         runs, inaccurate = run_judged(job, progress)
     solution = _ensemble(job, runs, batch) if batch else _single(job, runs)
+    solution._definition, solution._p = source
+    system = prepared.system
+    if system.event_names or system.jumps:
+        found = _crossings(runs.events, len(system.event_names) + len(system.jumps), len(x0))
+        solution.events = dict(zip(system.event_names, found, strict=False))
+        solution.jumps = found[len(system.event_names) :]
     warn_if_inaccurate(runs.error, inaccurate, solution.method)
     warn_if_strayed(prepared, runs.outcomes["strayed"])
     return solution
@@ -139,7 +173,7 @@ def _single(job: Job, runs: Runs) -> Solution:
         job.times,
         runs.y[:, 0],
         job.model.compiled.state_names,
-        _crossings(job, runs.events),
+        {},
         jobs.method_names(methods, jobs.METHODS[job.method]),
         True,
         steps,
@@ -157,18 +191,16 @@ def _ensemble(job: Job, runs: Runs, batch: tuple[int, ...]) -> Solution:
         job.times,
         runs.y.reshape(len(runs.y), *batch, len(job.times)),
         job.model.compiled.state_names,
-        _crossings(job, runs.events),
+        {},
         jobs.method_names(runs.methods, jobs.METHODS[job.method]),
         *(None if array is None else array.reshape(batch).copy() for array in per_member),
     )
 
 
-def _crossings(job: Job, table: Array | None) -> dict[str, Crossings]:
-    system, found = job.model.system, {}
-    for k, name in enumerate(system.event_names):
-        rows = (
-            np.empty((0, 4 + len(system.state_names))) if table is None else table[table[:, 1] == k]
-        )
-        rows = rows[np.argsort(rows[:, 0], kind="stable")]
-        found[name] = Crossings(rows[:, 3], rows[:, 4:].T, *rows[:, [2, 0]].T.astype(int))
-    return found
+def _crossings(table: Array | None, kinds: int, states: int) -> tuple[Crossings, ...]:
+    """For each event, and then each jump."""
+    table = np.empty((0, 4 + states)) if table is None else table
+    table = table[np.lexsort((table[:, 0], table[:, 1]))]
+    ends = np.searchsorted(table[:, 1], np.arange(kinds + 1)).tolist()
+    columns = table[:, 3], table[:, 4:].T, table[:, 2].astype(int), table[:, 0].astype(int)
+    return tuple(Crossings(*(c[..., a:b] for c in columns)) for a, b in pairwise(ends))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Number
 from typing import Any, TypeAlias
 
@@ -11,9 +12,12 @@ from sympy import Expr, Symbol, sympify
 from sympy.logic.boolalg import Boolean
 
 from codegen.errors import SpecError
+from codegen.spec.jumps import Jump, jump_label
 from codegen.spec.names import Names
+from codegen.spec.terms import symbols_in
 
 Order: TypeAlias = float | Symbol
+Causes: TypeAlias = Mapping[Symbol, Symbol]  # of each symbol that moves: a state or the time
 
 
 def mapping(value: Any, what: str, example: str) -> Mapping[Any, Any]:
@@ -37,6 +41,77 @@ def equations(given: Mapping[Symbol, Any], names: Names) -> dict[Symbol, Expr]:
     }
 
 
+def terms(given: Mapping[Symbol, Any], names: Names) -> dict[Symbol, Expr]:
+    return {
+        term: _expression(value, names, f"the term {term.name!r}", term.name)
+        for term, value in given.items()
+    }
+
+
+def jumps(given: Any, names: Names, causes: Causes) -> tuple[Jump, ...]:
+    listed = [] if given is None else [given] if isinstance(given, Jump) else given
+    if not isinstance(listed, list | tuple) or not all(isinstance(j, Jump) for j in listed):
+        raise SpecError("jumps must be a list such as [Jump({x: x + 1}, every=7)]", "jumps")
+    return tuple(_jump(jump, k, names, causes) for k, jump in enumerate(listed))
+
+
+def _jump(jump: Jump, place: int, names: Names, causes: Causes) -> Jump:
+    name = None if jump.name is None else text(jump.name, "a jump's name")
+    where = jump_label(name, place)
+
+    def steady(value: Any, option: str) -> Any:
+        return _steady(value, names, causes, f"{option}= of {where}", option)
+
+    def free(option: str) -> Expr | None:
+        value = getattr(jump, option)
+        return None if value is None else _expression(value, names, f"{option}= of {where}", option)
+
+    every, delay = None if jump.every is None else steady(jump.every, "every"), free("delay")
+    if isinstance(every, float) and every <= 0:
+        raise SpecError(f"{where} has every={every:g}; give a positive period", "every")
+    if delay is not None and delay.is_Number and not delay.is_extended_nonnegative:
+        raise SpecError(f"{where} has delay={delay}; give a time from 0 up", "delay")
+    return replace(
+        jump,
+        changes={
+            state: _expression(value, names, f"the new {state.name!r} of {where}", state.name)
+            for state, value in _keyed(jump.changes, names, "state", where).items()
+        },
+        at=None if jump.at is None else [steady(time, "at") for time in jump.at],
+        every=every,
+        when=None if jump.when is None else _condition(jump.when, names, f"when= of {where}"),
+        delay=delay,
+        priority=free("priority"),
+    )
+
+
+def _condition(value: Any, names: Names, where: str) -> Boolean:
+    if isinstance(value, bool):
+        raise SpecError(
+            f"{where} is plain {value}; write a sympy condition, with Eq(a, b) for a == b", "when"
+        )
+    if not isinstance(value, Boolean) or isinstance(value, Expr):
+        raise SpecError(f"{where} must be a condition such as x > 1, not {_kind(value)}", "when")
+    names.require_declared(value, where)
+    return value
+
+
+def _steady(value: Any, names: Names, causes: Causes, what: str, name: str) -> float | Expr:
+    """A number, or an expression in parameters."""
+    if not isinstance(value, Expr) or not (symbols := symbols_in(value)):
+        return _number(value, what, name)
+    names.require_declared(value, what)
+    for symbol in symbols:
+        if symbol in causes:
+            through = f" (through the term {symbol.name!r})" * (causes[symbol] != symbol)
+            raise SpecError(
+                f"{what} uses {causes[symbol].name!r}{through}, which changes during a run; write "
+                "it with numbers and parameters",
+                name,
+            )
+    return value
+
+
 def events(given: Any, names: Names) -> dict[str, Expr]:
     return {
         text(name, "an event's name"): _expression(value, names, f"the event {name!r}", name)
@@ -46,22 +121,23 @@ def events(given: Any, names: Names) -> dict[str, Expr]:
 
 def defaults(given: Mapping[Symbol, Any]) -> dict[Symbol, float]:
     return {
-        symbol: _value_of(symbol, value, f"the default of {symbol.name!r}")
+        symbol: value_of(symbol, value, f"the default of {symbol.name!r}")
         for symbol, value in given.items()
     }
 
 
-def initial(given: Any, names: Names) -> dict[Symbol, float] | None:
+def initial(given: Any, names: Names, causes: Causes) -> dict[Symbol, float | Expr] | None:
     if given is None:
         return None
     values = _keyed(mapping(given, "initial", "{x: 1.0}"), names, "state", "initial")
+    checked = {}
     for state in names.states:
         if state not in values:
             raise SpecError(f"initial has no value for {state.name!r}; add one", state.name)
-    return {
-        state: _value_of(state, values[state], f"the initial value of {state.name!r}")
-        for state in names.states
-    }
+        what = f"the initial value of {state.name!r}"
+        value = _steady(values[state], names, causes, what, state.name)
+        checked[state] = value_of(state, value, what) if isinstance(value, float) else value
+    return checked
 
 
 def orders(given: Any, names: Names, values: Mapping[Symbol, float]) -> dict[Symbol, Order]:
@@ -97,7 +173,7 @@ def scenarios(
         values = checked[text(name, "a scenario's name")] = {}
         overrides = _keyed(mapping(overrides, where, "{K: 8.0}"), names, "parameter", where)
         for symbol, value in overrides.items():
-            values[symbol] = _value_of(symbol, value, f"{symbol.name!r} in {where}")
+            values[symbol] = value_of(symbol, value, f"{symbol.name!r} in {where}")
             if symbol in order.values():
                 _require_order(values[symbol], f"the order {symbol.name!r} in {where}", symbol.name)
     return checked
@@ -164,7 +240,7 @@ def _number(value: Any, what: str, name: str, *, finite: bool = True) -> float:
     return number
 
 
-def _value_of(symbol: Symbol, value: Any, what: str) -> float:
+def value_of(symbol: Symbol, value: Any, what: str) -> float:
     number = _number(value, what, symbol.name)
     # sympy has already simplified on the assumption: Abs(x) is x by now.
     if (number < 0 and symbol.is_nonnegative) or (number > 0 and symbol.is_nonpositive):

@@ -18,6 +18,7 @@ from codegen.errors import SpecError
 from codegen.spec.decoding import read_text
 from codegen.spec.model import Model
 from codegen.spec.slips import advice, silent_slips
+from codegen.spec.tables import Table
 
 _MODULE_NAME = "__codegen_spec__"
 _IMPORT_STATE = threading.RLock()
@@ -27,13 +28,12 @@ class NoModelError(SpecError):
     """A Python file that runs but holds no `Model`: in a folder of specs, a helper."""
 
 
-def load(spec_path: str | os.PathLike[str]) -> Model:
-    """Run a spec file and return its `model`, named after the file unless it has a name."""
-    if not isinstance(spec_path, str | os.PathLike):
-        raise SpecError(f"expected the path of a spec file, found {type(spec_path).__name__}")
-    path = Path(spec_path)
+def run_spec(path: Path) -> Model:
     namespace = _run(path)
     model = namespace.get("model")
+    for name, value in namespace.items():
+        if isinstance(value, Table) and value.name is None:
+            value.name = name
     if isinstance(model, Model):
         return model._from_file(path)
     if "model" in namespace:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -12,8 +12,10 @@ from sympy import Expr, Symbol
 
 from codegen.shown import ShownAsEquations
 from codegen.spec import checks
+from codegen.spec.jumps import Jump
 from codegen.spec.names import Names
 from codegen.spec.notations import Notations
+from codegen.spec.terms import moving_causes
 
 
 class Model(ShownAsEquations):
@@ -22,7 +24,9 @@ class Model(ShownAsEquations):
     Args:
         equations: each state's symbol and its right-hand side, in state order.
         parameters: each parameter's symbol and its default, in declared order.
-        initial: a value for every state.
+        initial: a value for every state: a number, or an expression in parameters.
+        terms: named quantities, which the equations and each other may use.
+        jumps: sudden changes of the states.
         order: the Caputo order: a number, a parameter, or a dict of them by state.
         scenarios: named sets of parameter overrides.
         name: the name of the generated module; a spec file's stem by default.
@@ -35,7 +39,9 @@ class Model(ShownAsEquations):
 
     equations: Mapping[Symbol, Expr]
     parameters: Mapping[Symbol, float]
-    initial: Mapping[Symbol, float] | None
+    initial: Mapping[Symbol, float | Expr] | None
+    terms: Mapping[Symbol, Expr]
+    jumps: tuple[Jump, ...]
     order: Mapping[Symbol, float | Symbol]
     scenarios: Mapping[str, Mapping[Symbol, float]]
     name: str | None
@@ -52,6 +58,8 @@ class Model(ShownAsEquations):
         parameters: Mapping[Any, Any] | None = None,
         *,
         initial: Mapping[Any, Any] | None = None,
+        terms: Mapping[Any, Any] | None = None,
+        jumps: Sequence[Jump] = (),
         order: Any = None,
         scenarios: Mapping[str, Mapping[Any, Any]] | None = None,
         name: str | None = None,
@@ -63,18 +71,24 @@ class Model(ShownAsEquations):
     ) -> None:
         equations = checks.mapping(equations, "equations", "{x: r*x}")
         parameters = checks.mapping(parameters, "parameters", "{r: 1.0}")
-        notations = Notations([*equations, *parameters], time)
+        terms = checks.mapping(terms, "terms", "{N: S + I}")
+        notations = Notations([*equations, *parameters, *terms], time)
+        terms, jumps = notations.plain(terms), notations.plain(jumps)
         equations, parameters, initial, order, scenarios, bounds, events = map(
             notations.plain, (equations, parameters, initial, order, scenarios, bounds, events)
         )
-        names = Names(equations, parameters, notations.time)
+        names = Names(equations, parameters, terms, notations.time)
+        terms = checks.terms(terms, names)
+        causes = moving_causes(terms, [*equations, *filter(None, [notations.time])])
         defaults = checks.defaults(parameters)
         orders = checks.orders(order, names, defaults)
         self.__setstate__(
             {
                 "equations": checks.equations(equations, names),
                 "parameters": defaults,
-                "initial": checks.initial(initial, names),
+                "initial": checks.initial(initial, names, causes),
+                "terms": terms,
+                "jumps": checks.jumps(jumps, names, causes),
                 "order": orders,
                 "scenarios": checks.scenarios(scenarios, names, orders),
                 "name": None if name is None else checks.text(name, "name"),
@@ -99,6 +113,7 @@ class Model(ShownAsEquations):
         return {key: _thawed(value) for key, value in vars(self).items()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        state = {"terms": {}, "jumps": ()} | state  # format 1 has neither
         vars(self).update({key: _frozen(value) for key, value in state.items()})
 
     def __repr__(self) -> str:

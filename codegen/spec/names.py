@@ -14,15 +14,19 @@ MOST_STATES = 50_000
 
 
 class Names:
-    """States, parameters and time by name. A name stands for one symbol in one role."""
+    """States, parameters, terms and time by name. A name stands for one symbol in one role."""
 
-    def __init__(self, states: Iterable[Any], parameters: Iterable[Any], time: Any) -> None:
+    def __init__(
+        self, states: Iterable[Any], parameters: Iterable[Any], terms: Iterable[Any], time: Any
+    ) -> None:
         self._symbols: dict[str, Symbol] = {}
         self._roles: dict[str, str] = {}
         self._checked: dict[int, Basic] = {}
         self.states = [self._declare(state, "state") for state in states]
         for parameter in parameters:
             self._declare(parameter, "parameter")
+        for term in terms:
+            self._declare(term, "term")
         if time is not None:
             self._declare(time, "time")
         if len(self.states) > MOST_STATES:
@@ -41,7 +45,7 @@ class Names:
         if name in self._roles:
             raise SpecError(
                 f"{name!r} is both a {self._roles[name]} and "
-                f"{'the time' if role == 'time' else 'a parameter'}; rename one of them",
+                f"{'the time' if role == 'time' else f'a {role}'}; rename one of them",
                 name,
             )
         self._symbols[name], self._roles[name] = symbol, role
@@ -53,6 +57,10 @@ class Names:
         found = self._roles.get(name)
         if found == role:
             return self._symbols[name]
+        if found is not None and where.startswith("the jump") and found == "parameter":
+            raise SpecError(
+                f"{where} changes the parameter {name!r}; make it a state with the rate 0", name
+            )
         if found is not None:
             raise SpecError(
                 f"{where} takes {role}s, and {name!r} is a {found} symbol; remove it there", name

@@ -9,6 +9,7 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from codegen.errors import SpecError
+from codegen.spec.jumps import Jump
 
 
 class Notations:
@@ -35,6 +36,10 @@ class Notations:
         """An argument of `Model`, with every such key and occurrence replaced."""
         if not self._symbols:
             return value
+        if isinstance(value, Jump):
+            return value.mapped(self.plain)
+        if isinstance(value, list | tuple):
+            return [self.plain(item) for item in value]
         if isinstance(value, Mapping):
             return {self.plain(_without_derivative(k)): self.plain(v) for k, v in value.items()}
         return value.xreplace(self._symbols) if isinstance(value, sympy.Basic) else value

@@ -1,4 +1,4 @@
-"""A user's formula, in the model's own symbols."""
+"""A user's formula, in the model's states and parameters."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import sympy
 from codegen.errors import InputError, suggestion
 from codegen.spec.model import Model
 from codegen.symbolic.forms import names_in
-from codegen.symbolic.precise import parts_of
+from codegen.spec.terms import parts_of, written_out
 
 
 def expression_in(model: Model, given: Any, extra: Iterable[Any] = (), free: bool = False) -> Any:
@@ -38,7 +38,8 @@ def expression_in(model: Model, given: Any, extra: Iterable[Any] = (), free: boo
     for name in (symbol.name for symbol in symbols if symbol.name not in known and not free):
         raise InputError(f"the formula uses the unknown symbol {name!r}; {suggestion(name, known)}")
     renamed = {s: known[s.name] for s in symbols if known.get(s.name, s) != s}
-    return expression.xreplace(renamed) if renamed else expression
+    expression = expression.xreplace(renamed) if renamed else expression
+    return expression.xreplace(written_out(model.terms)) if model.terms else expression
 
 
 def _parsed(text: str, known: dict[str, Any]) -> Any:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import sympy
 
 from codegen.errors import CodegenError, InputError, index_of
+from codegen.spec.terms import moving_causes, written_out
 from codegen.symbolic import forms
 from codegen.symbolic.budget import within
 from codegen.symbolic.claims import expression_in
@@ -44,6 +45,7 @@ class Derivation:
             raise InputError(f"budget must be a positive number of seconds, found {budget!r}")
         self.direction = forms.direction_symbols(self.model)
         self.budget, self.left_out = budget, list[str]()
+        self._of_terms: dict[tuple[Any, bool], dict[Any, Any]] = {}
         self._p = self._parameter_values(p)
 
     def _parameter_values(self, p: Any) -> dict[str, Fraction]:
@@ -81,14 +83,37 @@ class Derivation:
     # Derivatives
 
     @cached_property
-    def jacobian(self) -> Any:
+    def _equations(self) -> dict[Any, Any]:
+        """With every term written out."""
+        equations, terms = self.model.equations, self.model.terms
+
+        def work() -> dict[Any, Any]:
+            values = written_out(terms)
+            return {x: f.xreplace(values) for x, f in equations.items()}
+
+        return self._timed("writing out the terms", work) if terms else dict(equations)
+
+    def _slope(self, expression: Any, state: Any, tidy: bool) -> Any:
+        """The terms keep their names."""
+        if (state, tidy) not in self._of_terms:
+            self._of_terms[state, tidy] = forms.slopes_of_terms(self.model, state, tidy)
+        return forms.termwise(expression, state, tidy, self._of_terms[state, tidy])
+
+    def _jacobian_of(self, equations: Mapping[Any, Any]) -> Any:
         def work(tidy: bool) -> Any:
-            equations = self.model.equations.values()
             return sympy.Matrix(
-                [[forms.termwise(f, x, tidy) for x in self.states] for f in equations]
+                [[self._slope(f, x, tidy) for x in self.states] for f in equations.values()]
             )
 
         return self._tidy_or_plain("the Jacobian", work)
+
+    @cached_property
+    def jacobian(self) -> Any:
+        return self._jacobian_of(self.model.equations)
+
+    @cached_property
+    def _jacobian_written_out(self) -> Any:
+        return self._jacobian_of(self._equations) if self.model.terms else self.jacobian
 
     def jacobian_at(self, point: Any) -> Any:
         """`point` holds a number or an expression for each state, or for some of them by name."""
@@ -101,11 +126,17 @@ class Derivation:
             self._state(key): expression_in(self.model, value, free=True)
             for key, value in point.items()
         }
-        entries, at = self.jacobian, partial(forms.at_point, point=place)
+        jacobian, at, terms = self.jacobian, partial(forms.at_point, point=place), self.model.terms
+
+        def entries() -> Any:
+            """A term keeps its name unless it holds one of these states."""
+            moved = moving_causes(terms, place)
+            return jacobian.xreplace(written_out({k: v for k, v in terms.items() if k in moved}))
+
         return self._timed(
             f"the Jacobian at {tuple(place.values())}",
-            lambda: entries.applyfunc(at),
-            lambda: entries.subs(place),
+            lambda: entries().applyfunc(at),
+            lambda: entries().subs(place),
         )
 
     def _state(self, key: Any) -> Any:
@@ -117,7 +148,7 @@ class Derivation:
             slopes: dict[tuple[int, ...], Any] = {(j,): jacobian[i, j] for j in present}
             for size in range(2, degree + 1):
                 for key in combinations_with_replacement(present, size):
-                    slopes[key] = forms.termwise(slopes[key[:-1]], self.states[key[-1]], tidy)
+                    slopes[key] = self._slope(slopes[key[:-1]], self.states[key[-1]], tidy)
             for key in combinations_with_replacement(present, degree):
                 ways = math.factorial(degree) // math.prod(
                     math.factorial(key.count(j)) for j in set(key)

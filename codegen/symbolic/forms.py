@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -10,8 +11,9 @@ import sympy
 
 from codegen.graph.system import System
 from codegen.graph.to_sympy import to_model
-from codegen.spec.loading import load
+from codegen.formats.loading import load
 from codegen.spec.model import Model
+from codegen.spec.terms import in_order, symbols_in
 
 
 def as_model(model: Any) -> Model:
@@ -24,7 +26,7 @@ def as_model(model: Any) -> Model:
 
 
 def names_in(model: Model) -> dict[str, Any]:
-    symbols = [*model.equations, *model.parameters, *([model.time] if model.time else [])]
+    symbols = [*model.equations, *model.parameters, *model.terms, *filter(None, [model.time])]
     return {symbol.name: symbol for symbol in symbols}
 
 
@@ -78,10 +80,24 @@ def _with_powers_joined(expression: Any) -> Any:
     return sympy.powsimp(expression, combine="exp", deep=True)
 
 
-def termwise(expression: Any, variable: Any, tidy: bool) -> Any:
-    """The derivative of a sum, with each term kept over its own denominator."""
-    parts = (derivative(term, variable) for term in sympy.Add.make_args(expression))
+def termwise(expression: Any, variable: Any, tidy: bool, named: Mapping[Any, Any] = {}) -> Any:
+    """The derivative of a sum, with each term kept over its own denominator. `named` holds the
+    derivatives of the model's terms, whose names then stay."""
+    parts = []
+    for term in sympy.Add.make_args(expression):
+        parts.append(derivative(term, variable))
+        for name in filter(named.get, symbols_in(term) if named else ()):
+            outer = derivative(term, name)
+            outer = shortest(outer) if tidy else outer
+            parts += [outer * inner for inner in sympy.Add.make_args(named[name])]
     return sympy.Add(*(map(shortest, parts) if tidy else parts))
+
+
+def slopes_of_terms(model: Model, variable: Any, tidy: bool) -> dict[Any, Any]:
+    slopes: dict[Any, Any] = {}
+    for name in in_order(model.terms):
+        slopes[name] = termwise(model.terms[name], variable, tidy, slopes)
+    return slopes
 
 
 @lru_cache(maxsize=4096)

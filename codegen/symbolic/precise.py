@@ -11,6 +11,8 @@ import mpmath
 import sympy
 
 from codegen.spec.model import Model
+from codegen.spec.tables import Tabulated
+from codegen.spec.terms import parts_of
 
 DIGITS = 250
 mp = mpmath.MPContext()  # of our own: the global one's precision belongs to the user
@@ -35,37 +37,6 @@ def exact(expression: Any) -> Any:
 
 def to_mp(value: Fraction) -> Any:
     return mp.mpf(value.numerator) / value.denominator
-
-
-def parts_of(roots: Sequence[Any]) -> Iterator[Any]:
-    """Each subexpression once, arguments first."""
-    seen: set[int] = set()
-    stack = [(root, False) for root in reversed(roots)]
-    while stack:
-        part, ready = stack.pop()
-        if ready:
-            yield part
-        elif id(part) not in seen:
-            seen.add(id(part))
-            stack += [(part, True), *((arg, False) for arg in part.args)]
-
-
-_DIRECT: dict[type, Callable[..., Any]] = {
-    sympy.Add: lambda *terms: mp.fsum(terms),
-    sympy.Mul: lambda *factors: mp.fprod(factors),
-    sympy.Pow: mp.power,
-    sympy.Piecewise: lambda *pairs: next((value for value, holds in pairs if holds), mp.nan),
-    sympy.functions.elementary.piecewise.ExprCondPair: lambda *pair: pair,
-    sympy.Lt: lambda a, b: a < b,
-    sympy.Le: lambda a, b: a <= b,
-    sympy.Gt: lambda a, b: a > b,
-    sympy.Ge: lambda a, b: a >= b,
-    sympy.Eq: lambda a, b: a == b,
-    sympy.Ne: lambda a, b: a != b,
-    sympy.UnevaluatedExpr: lambda a: a,
-    sympy.Abs: abs,
-    **{getattr(sympy, name): getattr(mp, name) for name in ("exp", "sin", "cos", "tanh")},
-}
 
 
 class Evaluator:
@@ -102,6 +73,8 @@ def _float(number: float, shake: int) -> Any:
 def _apply(part: Any, arguments: list[Any]) -> Any:
     if part.is_Rational:
         return mp.mpf(part.p) / part.q
+    if isinstance(part, Tabulated):
+        return part.table._at(arguments[1], int(arguments[2]))
     try:
         if type(part) in _DIRECT:
             if isinstance(part, sympy.exp) and abs(arguments[0]) > 1e9:
@@ -131,7 +104,8 @@ def sample_points(
     def decimal(value: float) -> Fraction:
         return Fraction(f"{value:.3e}")
 
-    sizes = [abs(v) for v in (*model.parameters.values(), *(model.initial or {}).values()) if v]
+    given = (*model.parameters.values(), *(model.initial or {}).values())
+    sizes = [abs(value) for value in given if value and isinstance(value, float)]
     for k in range(count):
         spread = min(0.3 + k / 6, 3)
         point = {}

@@ -20,6 +20,15 @@ from codegen.symbolic.signs import Verdict, judge
 
 
 class Theorems(Derivation):
+    @property
+    def _flow(self) -> dict[Any, Any]:
+        if self.model.jumps:
+            raise InputError(
+                "equilibria, invariant faces and sign proofs do not take jumps; leave them out of "
+                "the spec to study the flow between them"
+            )
+        return self._equations
+
     # The boundary of the orthant
 
     @cached_property
@@ -31,7 +40,7 @@ class Theorems(Derivation):
     def _inflows(self) -> dict[Any, Any]:
         return self._timed(
             "the flow through the faces",
-            lambda: {x: forms.at_point(self.model.equations[x], {x: 0}) for x in self._bounded},
+            lambda: {x: forms.at_point(self._flow[x], {x: 0}) for x in self._bounded},
         )
 
     @cached_property
@@ -51,12 +60,12 @@ class Theorems(Derivation):
 
     def _is_invariant(self, zeros: tuple[Any, ...]) -> bool:
         face = dict.fromkeys(zeros, 0)
-        return all(boundary.is_zero(self.model.equations[x].subs(face)) for x in zeros)
+        return all(boundary.is_zero(self._flow[x].subs(face)) for x in zeros)
 
     @cached_property
     def boundary_equilibria(self) -> list[BoundaryEquilibrium]:
         """Those with a short closed form. `left_out` names the faces that have others."""
-        equations, jacobian = dict(self.model.equations), self.jacobian
+        equations, jacobian = dict(self._flow), self._jacobian_written_out
         if self.model.time and self._timed(
             "the search for time", lambda: any(f.has(self.model.time) for f in equations.values())
         ):
@@ -104,7 +113,7 @@ class Theorems(Derivation):
         convex candidate and one order up to 1 this is an upper bound on the Caputo derivative.
         """
         candidate, plus = (expression_in(self.model, given) for given in (candidate, plus))
-        rates = {**self.model.equations, **({self.model.time: 1} if self.model.time else {})}
+        rates = {**self._flow, **({self.model.time: 1} if self.model.time else {})}
 
         def work(tidy: bool) -> Any:
             slopes = {x: forms.termwise(candidate, x, tidy) for x in rates}
@@ -139,7 +148,7 @@ class Theorems(Derivation):
             terms = [
                 forms.termwise((multiplier * term).subs(face), x, tidy)
                 for x in plane
-                for term in sympy.Add.make_args(self.model.equations[x])
+                for term in sympy.Add.make_args(self._flow[x])
             ]
             return sympy.Add(*terms)
 
@@ -162,7 +171,7 @@ class Theorems(Derivation):
     def invasion_rates(self) -> list[tuple[BoundaryEquilibrium, Any, Verdict]]:
         """(equilibrium, state, whether it grows there), for each boundary equilibrium that exists
         at the present parameters and each absent state that nothing else feeds."""
-        found, jacobian = [], self.jacobian
+        found, jacobian = [], self._jacobian_written_out
         own = [x for x, inflow in self._inflows.items() if inflow == 0]
         for equilibrium in filter(self._exists, self.boundary_equilibria):
             point = dict(zip(self.states, equilibrium.state, strict=True))

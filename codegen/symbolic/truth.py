@@ -21,7 +21,7 @@ STENCILS: dict[str, dict[int, float]] = {
 
 class Truth:
     def __init__(self, derivation: Derivation, what: str) -> None:
-        self._what, self._f = what, Evaluator(list(derivation.model.equations.values()))
+        self._what, self._f = what, Evaluator(list(derivation._equations.values()))
         self._states = [x.name for x in derivation.states]
         self._direction = [v.name for v in derivation.direction]
         self._entries = forms.entry_symbols(derivation.model)

@@ -89,6 +89,7 @@ def cycles(
 
 def obstacle(model: Prepared, p: Array, row: int, span: Span, order: Any) -> str | None:
     """Why this model's cycles cannot be followed."""
+    inputs.require_no_jumps(model, "equilibria, bifurcations and cycles do")
     ends = np.tile(p[:, None], 2)
     ends[row] = span
     if (inputs.order_rows(model, order, ends) != 1).any():
@@ -120,7 +121,7 @@ def _switching(model: Prepared) -> str | None:
 
 def _read_start(model: Prepared, start: Any, p: Array, row: int, span: Span) -> Array:
     state, name = (
-        inputs.unbatched(inputs.state_rows(model, start), "start"),
+        inputs.unbatched(inputs.state_rows(model, start, p), "start"),
         model.system.parameter_names[row],
     )
     if not np.isfinite(state).all():

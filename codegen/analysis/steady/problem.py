@@ -20,6 +20,7 @@ from codegen.problem.prepared import Array, Prepared
 
 _REACH = 1e12  # of an open side, times the largest number in the problem
 _REACH_OF_SIZES = 1e-3  # a typical size counts as a number so much smaller
+_SAME_TOTAL = 1e-13  # of its parts: less is their rounding
 _LARGEST = 3000  # states: the linear algebra here is dense
 
 
@@ -91,6 +92,7 @@ def steady_problem(
 ) -> Steady:
     """Several `parameters` differ in the `varied` ones. Sizes are taken from the middle one."""
     system = model.system
+    inputs.require_no_jumps(model, "equilibria, bifurcations and cycles do")
     if len(system.state_names) > _LARGEST:
         raise InputError(
             f"the model has {len(system.state_names):,} states, and equilibria are sought for up "
@@ -102,12 +104,17 @@ def steady_problem(
                 f"the equation for {name!r} depends on time, so the model has no equilibria; "
                 f"make {system.time_name!r} a parameter to freeze it"
             )
+    if system.tables and any(node.op == "table" for node in walk(system.equations)):
+        raise InputError(
+            "equilibria, bifurcations and cycles do not take a Table; put a formula or a parameter "
+            "in its place"
+        )
+    p, names, n = parameters[len(parameters) // 2], system.state_names, len(system.state_names)
     start = None
     if x0 is not None or system.initial is not None:
-        start = inputs.unbatched(inputs.state_rows(model, x0), "x0")
+        start = inputs.unbatched(inputs.state_rows(model, x0, p), "x0")
         if not np.isfinite(start).all():
             raise InputError(f"the initial state must be finite, found {start}")
-    p, names, n = parameters[len(parameters) // 2], system.state_names, len(system.state_names)
     box = _given_box(model, bounds)
     limits = abs(np.where(np.isfinite(box), box, 0)).max(axis=1)
     sizes = typical_sizes(model, p, limits if start is None else np.where(start, start, limits))
@@ -128,6 +135,9 @@ def steady_problem(
             weights = weights[:0]
         else:
             values = weights @ start
+            if varied and inputs.follows_p(model, x0):
+                starts = inputs.state_rows(model, x0, np.transpose(parameters))
+                _require_fixed(model, weights, starts, varied)
             notes = [
                 f"{total}, and held at its initial value {value:.10g}"
                 for total, value in zip(named, values, strict=True)
@@ -142,6 +152,19 @@ def steady_problem(
         ]
     totals = fixed_totals(weights, values, sizes)
     return Steady(model, box, sizes, start, weights, values, totals, counters, tuple(notes))
+
+
+def _require_fixed(model: Prepared, weights: Array, starts: Array, varied: tuple[int, ...]) -> None:
+    """`starts` are the initial states at several values of the varied parameters."""
+    system = model.system
+    moves = np.ptp(weights @ starts, axis=1) > _SAME_TOTAL * (abs(weights) @ abs(starts)).max(axis=1)
+    for row in weights[moves]:
+        names = " or ".join(repr(system.parameter_names[k]) for k in varied)
+        raise InputError(
+            f"{describe(row, system.state_names)} is conserved, and its initial value changes with "
+            f"{names}. To follow that, write one of these states as a term: the total less the "
+            "others. To hold the total, give every initial value"
+        )
 
 
 @lru_cache(maxsize=64)

@@ -15,6 +15,14 @@ MOST_STIFF_STATES_IN_LANES: int
 WIDEST: int
 INSTRUCTIONS: int
 
+class Interpreted:
+    address: int
+    values: int
+    def __init__(
+        self, program: Program, values: int, states: int, tables: bytes, lanes: int
+    ) -> None: ...
+    def fill(self, t: NDArray[Any], x: NDArray[Any], p: NDArray[Any], out: NDArray[Any]) -> None: ...
+
 class Kernel:
     def __init__(self, host: Host, values: int, work: int, cost: int, program: Program) -> None: ...
     def add_lanes(self, constants: int, prepare: Program, lanes: Program) -> None: ...
@@ -35,7 +43,7 @@ class Host:
     memory: Callable[..., tuple[NDArray[Any], NDArray[Any]]]
 
     def _start(
-        self, record: Mapping[str, Any], lanes: int
+        self, record: Mapping[str, Any], lanes: int, tables: bytes
     ) -> tuple[tuple[str, ...], tuple[str, ...], NDArray[Any] | None]: ...
     def _set_member(
         self, index: int, member: Member, kernel: Kernel, slots: bytes | None, calls: int
@@ -47,6 +55,7 @@ class Host:
         events: int,
         kernels: list[Kernel],
         is_floor: bytes,
+        corners: bytes,
         lowest: bytes,
         highest: bytes,
         keeps_zero: bytes,

@@ -35,10 +35,13 @@ cdef extern from "model.h":
         ptrdiff_t switches, events, poles, sensors
         int is_rational, has_open_poles, lanes
         const ptrdiff_t *is_floor
+        const ptrdiff_t *corners
+        const double *tables
         const cg_kernel *rhs
         const cg_kernel *jacobian
         const cg_kernel *guards
         const cg_kernel *approach
+        const cg_kernel *triggers
         const cg_kernel *hazards
         const cg_kernel *noise
         const double *lowest
@@ -63,6 +66,7 @@ cdef extern from "program.h":
     ctypedef struct cg_program:
         const void *instructions
         const double *numbers
+        const double *tables
         ptrdiff_t length, registers
 
     ctypedef struct cg_kernel_programs:
@@ -101,6 +105,60 @@ INSTRUCTIONS = cg_instructions_present()
 
 cdef enum:
     SETTLED = -1  # in place of a count of calls
+
+
+cdef cg_program in_c(program, const double *tables) except *:
+    """The caller keeps `program` alive."""
+    cdef bytes instructions = program.instructions, numbers = program.numbers
+    cdef cg_program result
+    result.instructions = <const void *><char *>instructions
+    result.numbers = <const double *><char *>numbers
+    result.tables, result.length, result.registers = tables, program.length, program.registers
+    return result
+
+
+ctypedef void (*point_function)(
+    double, const double *, const double *, const double *, double *, double *, const cg_kernel *
+) noexcept nogil
+
+
+cdef class Interpreted:
+    """A kernel outside a model's table. It is never compiled."""
+
+    cdef cg_kernel kernel
+    cdef cg_kernel_programs programs
+    cdef object kept
+    cdef readonly uintptr_t address
+    cdef readonly ptrdiff_t values
+
+    def __init__(self, program, values, states, bytes tables not None, int lanes):
+        self.kept, self.address, self.values = (program, tables), <uintptr_t>&self.kernel, values
+        self.programs.states = states
+        self.programs.point = in_c(program, <const double *><char *>tables)
+        self.kernel.values, self.kernel.work = values, program.registers
+        self.kernel.cost, self.kernel.programs = program.length, &self.programs
+        self.kernel.point = cg_of_width(lanes).doubles.kernel.point
+
+    def fill(self, t, x, p, out):
+        """Contiguous arrays of doubles: a row of `x` and of `out` for each time of each member, and
+        a row of `p` for each member."""
+        cdef bytearray block = bytearray(sizeof(double) * (self.kernel.work + 1))
+        cdef double *work = <double *><char *>block
+        cdef double *ts = doubles_of(t)
+        cdef double *xs = doubles_of(x)
+        cdef double *ps = doubles_of(p)
+        cdef double *values = doubles_of(out)
+        cdef Py_ssize_t k, count = len(out), times = len(t), n = x.shape[1], m = p.shape[1]
+        with nogil:
+            for k in range(count):
+                (<point_function>self.kernel.point)(
+                    ts[k % times], xs + k * n, ps + k // times * m, NULL, values + k * self.values,
+                    work, &self.kernel
+                )
+
+
+cdef double *doubles_of(array) except? NULL:
+    return <double *><uintptr_t>array.ctypes.data
 
 
 cdef class Kernel:
@@ -159,8 +217,9 @@ cdef class Host:
     cdef bint batches_settled[<int>CG_MEMBERS]
     cdef list kept
 
-    def _start(self, record, int lanes):
+    def _start(self, record, int lanes, bytes tables):
         self.kept, self.width = [], cg_of_width(lanes)
+        self.model.flow.tables = <const double *>self.held(tables)
         self.model.version, self.model.flow.lanes = CG_MODEL_VERSION, lanes
         self.model.states = len(record["state_names"])
         self.model.parameters = len(record["parameter_names"])
@@ -174,11 +233,8 @@ cdef class Host:
         return <const char *>content
 
     cdef cg_program held_program(self, program) except *:
-        cdef cg_program result
-        result.instructions = self.held(program.instructions)
-        result.numbers = <const double *>self.held(program.numbers)
-        result.length, result.registers = program.length, program.registers
-        return result
+        self.kept.append(program)
+        return in_c(program, self.model.flow.tables)
 
     def _set_member(self, int index, member, Kernel kernel not None, bytes slots, ptrdiff_t calls):
         """After so many `calls`, `_expect_calls` is asked whether the member is settled."""
@@ -200,20 +256,22 @@ cdef class Host:
             self.model.indptr = <const ptrdiff_t *>self.held(indptr)
         return cg_sparsity(&self.binding)
 
-    def _set_flow(self, flow, events, list kernels, is_floor, lowest, highest, keeps_zero):
+    def _set_flow(self, flow, events, list kernels, is_floor, corners, lowest, highest, keeps_zero):
         """Returns the capsule that the solvers take."""
         cdef cg_flow *table = &self.model.flow
-        cdef Kernel rhs, jacobian, guards, approach, hazards, noise
-        rhs, jacobian, guards, approach, hazards, noise = kernels
+        cdef Kernel rhs, jacobian, guards, approach, triggers, hazards, noise
+        rhs, jacobian, guards, approach, triggers, hazards, noise = kernels
         table.switches, table.events, table.is_rational = len(flow.is_floor), events, flow.rational
         table.poles, table.sensors = len(flow.hazards.poles), len(flow.hazards.sensors)
         table.has_open_poles = flow.hazards.has_open_poles
         table.is_floor = <const ptrdiff_t *>self.held(is_floor)
+        table.corners = <const ptrdiff_t *>self.held(corners)
         table.lowest = <const double *>self.held(lowest)
         table.highest = <const double *>self.held(highest)
         table.keeps_zero = <const char *>self.held(keeps_zero)
         table.rhs, table.jacobian, table.guards = &rhs.kernel, &jacobian.kernel, &guards.kernel
         table.approach, table.hazards, table.noise = &approach.kernel, &hazards.kernel, &noise.kernel
+        table.triggers = &triggers.kernel
         return cg_capsule(&self.binding)
 
     def _set_taylor(self, recurrence, bytes pairs, prepare, start, finish):

@@ -7,7 +7,7 @@ import os
 import platform
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _SECONDS_TO_START_A_COMPILER = 0.1
 _SECONDS_PER_INSTRUCTION = 3e-4
 _NARROWING = {"-mno-avx512f": 4, "-mno-avx2": 2, "-mno-avx": 2, "-mno-fma": 2}
+_TABLES: dict[bytes, bytes] = {}  # kept for as long as the pieces that point to them
 
 
 @dataclass(frozen=True)
@@ -35,15 +36,16 @@ class Target:
     lanes: int
     fuses: bool
     flags: tuple[str, ...]
+    tables: bytes = field(repr=False)  # which its pieces read
 
     @classmethod
-    def here(cls) -> Target:
+    def here(cls, tables: bytes) -> Target:
         words = " ".join(os.environ.get(name, "") for name in ("CC", "CFLAGS")).split()
         lanes = min([host.WIDEST, *(_NARROWING[word] for word in words if word in _NARROWING)])
         libm = f"-DCG_VECTOR_LIBM={host.HAS_VECTOR_LIBM}"
         if platform.machine().lower() not in X86_NAMES:
-            return cls(lanes, True, (libm,))
-        return cls(lanes, lanes > 2, (libm, *X86_FLAGS[lanes], f"-DCG_VARIANT={lanes}"))
+            return cls(lanes, True, (libm,), tables)
+        return cls(lanes, lanes > 2, (libm, *X86_FLAGS[lanes], f"-DCG_VARIANT={lanes}"), tables)
 
 
 class Piece:
@@ -60,6 +62,7 @@ class Piece:
         """`layout` is what else shapes the C. `source` is given the module that prints it, and
         `install` the address of the compiled functions."""
         contents = [digest(part) for p in programs for part in (p.instructions, p.numbers)]
+        contents.append(digest(target.tables))  # a loaded piece points to one model's
         self.target, self.source, self._install = target, source, install
         self._content = repr((target, layout, contents))
         length = sum(program.length for program in programs)
@@ -81,10 +84,12 @@ class Piece:
 
     def load(self, library: Path) -> None:
         try:
-            functions = ctypes.c_void_p.in_dll(ctypes.CDLL(str(library)), "cg_piece")
+            first = ctypes.c_void_p.in_dll(ctypes.CDLL(str(library)), "cg_piece")
         except (OSError, ValueError) as error:
             raise BuildError(f"a compiled kernel cannot be loaded: {error}") from None
-        self._install(ctypes.addressof(functions))
+        tables = _TABLES.setdefault(self.target.tables, self.target.tables)
+        ctypes.c_char_p.from_address(first.value or 0).value = tables
+        self._install(ctypes.addressof(first) + ctypes.sizeof(first))
         self.is_settled = True
 
 

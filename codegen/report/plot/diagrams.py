@@ -119,16 +119,11 @@ def _fit(ax: Any, span: tuple[float, float], curves: list[tuple[Any, Any]], kept
 
 def sweep_range(sweep: Sweep, states: Any = None, *, ax: Any = None) -> Any:
     """Each state's minimum and maximum along a sweep of one parameter."""
-    values, ax, names = style.only_axis(sweep), style.axes(ax), sweep.state_names
-    rows = (
-        range(min(len(names), 7)) if states is None else [style.state_row(s, names) for s in states]
-    )
+    values, ax = style.only_axis(sweep), style.axes(ax)
     order = np.argsort(values)
-    for k, row in enumerate(rows):
-        colour, bounds = (
-            style.COLOURS[k % 7],
-            (sweep.minimum[row, order], sweep.maximum[row, order]),
-        )
+    for k, name in enumerate(style.names_of(sweep, sweep.state_names[:7] if states is None else states)):
+        colour = style.COLOURS[k % 7]
+        bounds = sweep[name].minimum[order], sweep[name].maximum[order]
         ax.fill_between(values[order], *bounds, color=colour, alpha=0.2, linewidth=0)
         lines = ax.plot(
             values[order],
@@ -137,7 +132,7 @@ def sweep_range(sweep: Sweep, states: Any = None, *, ax: Any = None) -> Any:
             linewidth=1.3,
             marker="." * (len(values) < 30),
         )
-        lines[0].set_label(label(names[row]))
+        lines[0].set_label(label(name))
     ax.set(xlabel=label(next(iter(sweep.vary))), ylabel="minimum and maximum")
     ax.margins(x=0)
     style.legend(ax)

@@ -33,16 +33,15 @@ def parameter_map(
         )
     if statistic not in _STATISTICS:
         raise InputError(f"unknown statistic {statistic!r}; {suggestion(statistic, _STATISTICS)}")
-    ax, row = style.axes(ax), style.state_row(state, sweep.state_names)
-    values = (
-        sweep.maximum - sweep.minimum if statistic == "amplitude" else getattr(sweep, statistic)
-    )
+    (name,) = style.names_of(sweep, [state])
+    found, ax = sweep[name], style.axes(ax)
+    values = found.maximum - found.minimum if statistic == "amplitude" else getattr(found, statistic)
     (x_name, x), (y_name, y) = sweep.vary.items()
-    ordered = values[row][np.ix_(np.argsort(x), np.argsort(y))]
+    ordered = values[np.ix_(np.argsort(x), np.argsort(y))]
     mesh = ax.pcolormesh(
         np.sort(x), np.sort(y), ordered.T, cmap="cividis", shading="nearest", rasterized=True
     )
-    ax.figure.colorbar(mesh, ax=ax, label=f"{statistic} of {label(sweep.state_names[row])}")
+    ax.figure.colorbar(mesh, ax=ax, label=f"{statistic} of {label(name)}")
     ax.set(xlabel=label(x_name), ylabel=label(y_name), facecolor=_NEITHER)
     return ax
 
@@ -68,7 +67,7 @@ def basins(
     rows = [index_of(key, names, "state") for key in starts]
     x, y = (np.sort(inputs.numbers(values, "starts").ravel()) for values in starts.values())
     base = (
-        np.zeros(2) if len(names) == 2 else inputs.unbatched(inputs.state_rows(prepared, x0), "x0")
+        np.zeros(2) if len(names) == 2 else inputs.unbatched(inputs.state_rows(prepared, x0, inputs.parameter_rows(prepared, p)), "x0")
     )
     grid = inputs.rows(
         {names[rows[0]]: x, names[rows[1]]: y[:, None]}, "starts", names, "state", base

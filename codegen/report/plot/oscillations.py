@@ -76,17 +76,17 @@ def _longest(family: CycleFamily) -> float:
 def orbit_diagram(sweep: Sweep, state: Any = 0, exponents: Any = None, *, ax: Any = None) -> Any:
     """One state's peaks along a sweep of one parameter, or its last value where it has none. With
     the Lyapunov `exponents` at the same values, the largest is drawn below, on the same axis."""
-    values, row = style.only_axis(sweep), style.state_row(state, sweep.state_names)
-    if sweep.peaks is None:
+    values, (shown,) = style.only_axis(sweep), style.names_of(sweep, [state])
+    if (found := sweep[shown]).peaks is None:
         raise InputError("an orbit diagram needs a sweep's peaks; pass peaks=100 to sweep")
     largest = None if exponents is None else _largest(exponents, len(values))
-    ax, peaks = style.axes(ax), sweep.peaks[row].copy()
-    peaks[:, 0] = np.where(np.isnan(peaks[:, 0]), sweep.final[row], peaks[:, 0])
+    ax, peaks = style.axes(ax), found.peaks.copy()
+    peaks[:, 0] = np.where(np.isnan(peaks[:, 0]), found.final, peaks[:, 0])
     size = float(np.clip(400 / len(values), 0.7, 3))
     ax.plot(np.repeat(values, peaks.shape[1]), peaks.ravel(), ".", color=style.BLACK,
             markersize=size, markeredgewidth=0, rasterized=True)  # fmt: skip
     name = label(next(iter(sweep.vary)))
-    ax.set_ylabel(f"peaks of {label(sweep.state_names[row])}")
+    ax.set_ylabel(f"peaks of {label(shown)}")
     ax.margins(x=0)
     if largest is None:
         ax.set_xlabel(name)

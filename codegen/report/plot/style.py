@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
-from codegen.errors import InputError, index_of
+from codegen.errors import InputError, index_of, name_of
 from codegen.files import write_output
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
@@ -59,6 +59,12 @@ def state_row(state: Any, names: Sequence[str]) -> int:
     if isinstance(state, int) and 0 <= state < len(names):
         return state
     return index_of(state, names, "state")
+
+
+def names_of(result: Any, keys: Any) -> list[str]:
+    """A state may be given by its number. The result itself says whether it knows a name."""
+    names = result.state_names
+    return [names[state_row(key, names)] if isinstance(key, int) else name_of(key) for key in keys]
 
 
 def runs(flags: Any) -> Iterator[tuple[bool, slice]]:

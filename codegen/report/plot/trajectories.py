@@ -16,18 +16,20 @@ _MOST_IN_LEGEND = 12
 
 
 def time_series(solution: Solution, states: Any = None, *, ax: Any = None) -> Any:
-    """Each state against time. An ensemble's members share their state's colour."""
-    ax, names = style.axes(ax), solution.state_names
-    rows = range(len(names)) if states is None else [style.state_row(s, names) for s in states]
+    """Each state against time, or the states and terms that are named. An ensemble's members share
+    their state's colour."""
+    names = style.names_of(solution, solution.state_names if states is None else states)
+    rows, ax = [solution[name] for name in names], style.axes(ax)
     for k, row in enumerate(rows):
-        members = solution.y[row].reshape(-1, len(solution.t))
+        members = row.reshape(-1, len(solution.t))
         colour, dash = style.COLOURS[k % 7], _DASHES[k // 7 % 4]
         lines = ax.plot(
             solution.t, members.T, dash, color=colour, linewidth=1.3 if len(members) == 1 else 0.7
         )
         if lines and len(rows) <= _MOST_IN_LEGEND:
-            lines[0].set_label(label(names[row]))
-    ax.set(xlabel="time", ylabel=label(names[rows[0]]) if len(rows) == 1 else "states")
+            lines[0].set_label(label(names[k]))
+    kind = "states" if set(names) <= set(solution.state_names) else "values"
+    ax.set(xlabel="time", ylabel=label(names[0]) if len(rows) == 1 else kind)
     ax.margins(x=0)
     if len(rows) > 1:
         style.legend(ax)
@@ -39,24 +41,23 @@ def phase_portrait(
 ) -> Any:
     """The orbit of each member of an ensemble, from a dot at its start, and the equilibria.
 
-    `states` are the two or three to show; the first three by default.
+    `states` are the two or three states or terms to show; the first three by default.
     """
-    names = solution.state_names
-    rows = [
-        style.state_row(s, names) for s in (range(min(len(names), 3)) if states is None else states)
-    ]
+    names = style.names_of(solution, solution.state_names[:3] if states is None else states)
+    rows = [solution[name] for name in names]
     if len(rows) not in (2, 3):
         raise InputError(f"a phase portrait shows two or three states, not {len(rows)}")
     ax = style.axes(ax, len(rows))
-    orbits = solution.y[rows].reshape(len(rows), -1, len(solution.t))
+    orbits = np.reshape(rows, (len(rows), -1, len(solution.t)))
     for k in range(orbits.shape[1]):
         colour = style.COLOURS[k % 6]
         ax.plot(*orbits[:, k], color=colour, linewidth=0.8)
         ax.plot(*orbits[:, k, :1], ".", color=colour)
         if len(rows) == 2:
             _arrow(ax, orbits[:, k], colour)
-    style.mark_equilibria(ax, equilibria, rows)
-    ax.set(**{f"{axis}label": label(names[row]) for axis, row in zip("xyz", rows, strict=False)})
+    if marked := list(equilibria):
+        style.mark_equilibria(ax, marked, [style.state_row(x, solution.state_names) for x in names])
+    ax.set(**{f"{axis}label": label(name) for axis, name in zip("xyz", names, strict=False)})
     if len(rows) == 3:
         ax.computed_zorder = False
         ax.view_init(elev=22, azim=-55)

@@ -49,6 +49,7 @@ static void run(const cg_program *program, const cg_rows *arrays, cell *restrict
 #define FROM_LIBRARY(name) VALUE(name, CALL(name)(A)) VALUE(name##_by_lane, BY_LANE(name)(A))
 #define OF_ONE(name, formula) VALUE(name, CALL(name)(A))
 #define OF_TWO(name, formula) VALUE(name, CALL(name)(A, B))
+    const double *cg_tables = program->tables;
     const cg_instruction *end = program->instructions + program->length;
     for (const cg_instruction *at = program->instructions; at < end; at++)
         switch (at->operation) {
@@ -74,6 +75,8 @@ static void run(const cg_program *program, const cg_rows *arrays, cell *restrict
         VALUE(mend, CALL(mend)(A, B, C, cells[at->d].value))
         VALUE(pow, CALL(pow)(A, B))
         VALUE(pow_by_lane, BY_LANE(pow)(A, B))
+        VALUE(lookup, CALL(lookup)(A))
+        VALUE(locate, CALL(locate)(A, B))
         CG_LIBRARY_FUNCTIONS(FROM_LIBRARY)
         CG_OTHER_FUNCTIONS(OF_ONE)
         CG_FUNCTIONS_OF_TWO(OF_TWO)

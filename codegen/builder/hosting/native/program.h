@@ -11,7 +11,7 @@
     X(add)                                                                               \
     X(sub)                                                                               \
     X(mul) X(div) X(neg) X(fma) X(lt) X(le) X(eq) X(and) X(or) X(not) X(select) X(scale) \
-        X(rounded) X(mend) X(pow) X(pow_by_lane)
+        X(rounded) X(mend) X(pow) X(pow_by_lane) X(lookup) X(locate)
 
 /* Expands CG_OPERATION(name) for each. */
 #define CG_AND_BY_LANE(name) CG_OPERATION(name) CG_OPERATION(name##_by_lane)
@@ -42,7 +42,7 @@ typedef struct {
 
 typedef struct {
     const cg_instruction *instructions;
-    const double *numbers;
+    const double *numbers, *tables;
     ptrdiff_t length, registers;
 } cg_program;
 

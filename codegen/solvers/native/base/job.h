@@ -28,6 +28,10 @@ typedef enum {
     CG_NO_MEMORY,
     CG_CANCELLED,
     CG_POLE,
+    CG_PILE_UP,   /* of jumps */
+    CG_BAD_TIMES, /* a jump's time, period or delay */
+    CG_BAD_JUMP,  /* its new value is not finite */
+    CG_TIED,      /* two jumps have one priority, and their order matters */
     CG_UNSTABLE, /* found by comparing runs, in Python */
 } cg_status;
 
@@ -43,8 +47,19 @@ typedef struct {
     int32_t state, status;
     int32_t methods;     /* a bit for each that took a step */
     int32_t strayed;     /* 1 + the first state that its equation took out of its bounds; or 0 */
-    int32_t switches[2]; /* that it would slide along at once; or -1 */
+    int32_t switches[2]; /* that it would slide along at once, or the jumps to blame; or -1 */
 } cg_outcome;
+
+typedef struct {
+    const cg_kernel *values;
+    const cg_kernel *slopes;   /* of those, by u in the states and v[0] in time */
+    const cg_kernel *timing;   /* its delay and its priority */
+    const cg_kernel *schedule; /* its period, and then its times */
+    const ptrdiff_t *states;   /* that get the values */
+    const char *touches;       /* by state: whether it changes it, or minds that another jump does */
+    ptrdiff_t trigger;         /* its place among the flow's; or -1 */
+    int recurs, has_priority, at_start, persistent, values_at_trigger;
+} cg_jump;
 
 /* A vector per member, `step` doubles apart: 0 if all share one. */
 typedef struct {
@@ -77,11 +92,14 @@ typedef struct {
     double step;      /* of a Caputo grid, or the unit of collocation's ladder */
     int watch_events;
     ptrdiff_t peaks; /* how many of each state's last ones a summary keeps, in further rows */
+    const cg_jump *jumps;
+    ptrdiff_t jump_count;
+    const cg_kernel *terms; /* that a summary has in further columns; or NULL */
 
     double *y;       /* [state][member][output] */
-    double *summary; /* [row][state][member]; the exponents are in the row of means */
+    double *summary; /* [row][state or term][member]; the exponents are in the row of means */
     cg_outcome *outcomes;
-    double *events; /* rows of member, event, direction, time and state; the caller frees it */
+    double *events; /* rows of member, event or jump, direction, time and state; caller frees it */
     ptrdiff_t event_count, event_capacity;
 
     /* Called now and then on the calling thread, with the share done. Non-zero cancels. */

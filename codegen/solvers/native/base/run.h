@@ -14,6 +14,7 @@
 #define CG_SAMPLES 5
 
 typedef struct cg_worker cg_worker;
+typedef struct cg_agenda cg_agenda;
 
 typedef struct {
     cg_worker *worker;
@@ -26,7 +27,7 @@ typedef struct {
     enum { CG_FREE, CG_IN_A_LANE, CG_WAITING } place;
     int interrupted; /* or when this is set: time or the state has changed under it */
     double t, h;     /* h is a size to try next, or 0 */
-    double stop;     /* a time that a step must end on: the transient's end, then the last */
+    double stop;     /* a time that a step must end on: a jump's, the transient's end, or the last */
     double origin;   /* not 0 within an instant, whose time counts from here: see singular.c */
     double *x, *p;
     const double *orders; /* NULL without memory */
@@ -62,6 +63,11 @@ typedef struct {
     double *lowest, *highest;
     int watches_poles, strayed;
 
+    /* jumps.c */
+    cg_agenda *agenda;
+    double next_jump; /* the time that is set for one; or infinity */
+    ptrdiff_t blamed_jumps[2];
+
     /* singular.c */
     int takes_limits;
     int64_t instant_steps;
@@ -79,6 +85,8 @@ enum {
     CG_FOR_REAL,
     CG_FOR_COMPLEX,
     CG_FOR_GUARDS,
+    CG_FOR_JUMPS,
+    CG_FOR_TERMS,
     CG_FOR_STIFFNESS,
     CG_FOR_TANGENTS,
     CG_FOR_STIFF_TANGENTS,
@@ -93,6 +101,7 @@ struct cg_worker {
     cg_job *job;
     const cg_flow *flow;
     ptrdiff_t n, size;    /* the states; and with the tangent vectors, if any */
+    ptrdiff_t columns;    /* of a summary: the states, and then the terms */
     ptrdiff_t parameters; /* with the modes */
     ptrdiff_t guards;     /* that are watched */
     ptrdiff_t nonzeros;
@@ -228,7 +237,7 @@ CG_INLINE double *cg_output(const cg_run *run, ptrdiff_t state)
 CG_INLINE double *cg_summary(const cg_run *run, int row, ptrdiff_t state)
 {
     const cg_job *job = run->worker->job;
-    return job->summary + (row * run->worker->n + state) * job->members + run->member;
+    return job->summary + (row * run->worker->columns + state) * job->members + run->member;
 }
 
 #endif

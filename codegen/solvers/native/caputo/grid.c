@@ -3,6 +3,7 @@
 #include "step/events.h"
 #include "step/guards.h"
 #include "step/peaks.h"
+#include "step/terms.h"
 
 /* Beyond this many steps the solution is smooth on the scale of one. */
 #define SINGULAR_STEPS 64
@@ -125,6 +126,19 @@ static void summarise_points(cg_grid *grid, int begin, int end)
     }
 }
 
+/* Each point within the span stands for the time that is nearest to it. */
+static void summarise_terms(cg_grid *grid, int count, double first, double last)
+{
+    for (int k = grid->reported ? 0 : -1; k < count; k++) {
+        const double index = (double)(grid->reported + k + 1);
+        const double from = index - 1 < first ? first : index - 0.5;
+        const double to = index + 1 > last ? last : index + 0.5;
+        if (index >= first && index <= last)
+            cg_note_terms(grid->run, time_at(grid, index),
+                          grid->points + (k + 2) * grid->run->worker->n, (to - from) * grid->h);
+    }
+}
+
 static void summarise(cg_grid *grid, int count)
 {
     const cg_worker *worker = grid->run->worker;
@@ -135,6 +149,8 @@ static void summarise(cg_grid *grid, int count)
     const int begin = (int)cg_min(cg_max(ceil(first) + 1 - reported, 0), count);
     const int end = (int)cg_max(cg_min(floor(last) - reported, count), begin);
     summarise_points(grid, begin, end);
+    if (worker->job->terms)
+        summarise_terms(grid, count, first, last);
     for (int k = begin ? 0 : end; k < count; k = k + 1 == begin ? end : k + 1)
         summarise_interval(grid, grid->points + (k + 2) * worker->n, grid->reported + k + 1, first,
                            last);

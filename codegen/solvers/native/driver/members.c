@@ -4,11 +4,13 @@
 #include "step/accept.h"
 #include "step/guards.h"
 #include "step/hazards.h"
+#include "step/jumps.h"
 #include "step/lifts.h"
 #include "step/peaks.h"
 #include "step/singular.h"
 #include "step/tangents.h"
 #include "step/tolerances.h"
+#include "step/triggers.h"
 
 #define FIRST_REVIEW 32
 
@@ -40,8 +42,11 @@ int cg_claim(cg_worker *worker, cg_run *run)
     run->next_check = run->check_interval = FIRST_REVIEW;
     cg_copy(run->x, job->x0.data + member * job->x0.step, worker->n);
     cg_copy(run->p, job->p.data + member * job->p.step, job->model->parameters);
-    for (ptrdiff_t i = 0; i < worker->n; i++) {
+    run->next_jump = INFINITY;
+    run->blamed_jumps[0] = run->blamed_jumps[1] = -1;
+    for (ptrdiff_t i = 0; i < worker->n; i++)
         cg_output(run, i)[0] = run->x[i];
+    for (ptrdiff_t i = 0; i < worker->columns; i++) {
         run->low[i] = INFINITY;
         run->high[i] = -INFINITY;
         run->integral[i] = 0;
@@ -63,6 +68,11 @@ int cg_claim(cg_worker *worker, cg_run *run)
         cg_set_modes(run);
     cg_start_hazards(run);
     cg_start_tolerances(run);
+    if (job->jumps && run->status == CG_RUNNING)
+        cg_start_triggers(run);
+    if (job->jumps && run->status == CG_RUNNING)
+        cg_make_jumps(run);
+    run->interrupted = 0;
     cg_set_stop(run);
     return 1;
 }
@@ -91,6 +101,8 @@ static void record_outcome(cg_run *run)
     cg_job *job = run->worker->job;
     const int done = run->status == CG_DONE;
     const ptrdiff_t blamed = done ? 0 : culprit(run);
+    const ptrdiff_t switches[2] = {run->sliding, run->also_sliding};
+    const ptrdiff_t *pair = run->blamed_jumps[0] < 0 ? switches : run->blamed_jumps;
     job->outcomes[run->member] = (cg_outcome){
         run->origin + run->t,
         cg_unlifted(run->x[blamed], run->lift[blamed]),
@@ -100,17 +112,20 @@ static void record_outcome(cg_run *run)
         run->status,
         run->methods,
         run->strayed,
-        {(int32_t)run->sliding, (int32_t)run->also_sliding},
+        {(int32_t)pair[0], (int32_t)pair[1]},
     };
-    for (ptrdiff_t i = 0; i < run->worker->n; i++) {
+    for (ptrdiff_t i = 0; i < run->worker->n; i++)
         for (ptrdiff_t k = run->next_output; run->status != CG_CANCELLED && k < job->outputs; k++)
             cg_output(run, i)[k] = done ? cg_unlifted(run->x[i], run->lift[i]) : NAN;
-        if (!job->summary)
-            continue;
-        const double span = run->worker->end - job->transient;
-        *cg_summary(run, CG_MINIMUM, i) = done ? cg_reported(run, i, run->low[i]) : NAN;
-        *cg_summary(run, CG_MAXIMUM, i) = done ? cg_reported(run, i, run->high[i]) : NAN;
-        *cg_summary(run, CG_MEAN, i) = done ? run->integral[i] / span : NAN;
+    for (ptrdiff_t i = 0; job->summary && i < run->worker->columns; i++) {
+        const int is_state = i < run->worker->n;
+        const int is_known = done && (is_state || !isnan(run->integral[i]));
+        const double ends[2] = {run->low[i], run->high[i]};
+        for (int side = 0; side < 2; side++)
+            *cg_summary(run, side ? CG_MAXIMUM : CG_MINIMUM, i) =
+                !is_known ? NAN : is_state ? cg_reported(run, i, ends[side]) : ends[side];
+        *cg_summary(run, CG_MEAN, i) =
+            done ? run->integral[i] / (run->worker->end - job->transient) : NAN;
     }
     cg_finish_peaks(run);
     __atomic_fetch_add(&job->finished, 1, __ATOMIC_RELAXED);
@@ -125,6 +140,8 @@ void cg_complete(cg_run *run)
             cg_leave_instant(run);
         else
             steppers->by_method[run->method](run);
+        if (run->worker->job->jumps && run->status == CG_RUNNING && !run->origin)
+            cg_make_jumps(run);
     }
     record_outcome(run);
 }

@@ -8,8 +8,22 @@
 #include "driver/ensembles.h"
 #include "driver/members.h"
 #include "driver/threads.h"
+#include "step/agenda.h"
 
 int cg_job_threads(void) { return cg_available_threads(); }
+
+/* Of the kernels that come with the job. */
+static ptrdiff_t most_work(const cg_job *job)
+{
+    ptrdiff_t most = job->terms ? job->terms->work : 0;
+    for (ptrdiff_t j = 0; j < job->jump_count; j++) {
+        const cg_jump *jump = job->jumps + j;
+        const ptrdiff_t work =
+            jump->values->work + jump->slopes->work + jump->timing->work + jump->schedule->work;
+        most = work > most ? work : most;
+    }
+    return most;
+}
 
 static int open_worker(cg_worker *worker)
 {
@@ -18,6 +32,7 @@ static int open_worker(cg_worker *worker)
     const cg_flow *flow = worker->flow = &model->flow;
     const ptrdiff_t n = worker->n = model->states;
     worker->size = job->purpose == CG_EXPONENTS ? n + n * n : n;
+    worker->columns = n + (job->terms ? job->terms->values : 0);
     worker->parameters = model->parameters + flow->switches;
     worker->guards = flow->switches + (job->watch_events ? flow->events : 0);
     worker->nonzeros = model->indptr[n];
@@ -27,10 +42,10 @@ static int open_worker(cg_worker *worker)
     const int runs = worker->slots = cg_slots_for(worker);
 
     const ptrdiff_t work = flow->rhs->work + flow->jacobian->work + flow->guards->work +
-                           flow->approach->work + flow->hazards->work + flow->noise->work +
+                           flow->approach->work + flow->hazards->work + flow->noise->work + flow->triggers->work + most_work(job) +
                            model->members[CG_RHS].kernel->work +
                            model->members[CG_SPARSE_JACOBIAN].kernel->work;
-    const ptrdiff_t each = worker->size + worker->parameters + flow->events + 13 * n;
+    const ptrdiff_t each = worker->size + worker->parameters + flow->events + 13 * worker->columns;
     const ptrdiff_t vectors = CG_VECTORS * n, samples = CG_SAMPLES * flow->hazards->values;
     const ptrdiff_t sliding =
         flow->switches ? vectors + CG_VECTORS * flow->guards->values + worker->nonzeros : 0;
@@ -47,6 +62,7 @@ static int open_worker(cg_worker *worker)
     worker->for_sliding = cg_take(&cursor, sliding);
     for (cg_run *run = worker->runs; run < worker->runs + runs; run++) {
         run->worker = worker;
+        run->agenda = NULL;
         run->x = cg_take(&cursor, worker->size);
         run->p = cg_take(&cursor, worker->parameters);
         run->event_signs = cg_take(&cursor, flow->events);
@@ -55,7 +71,7 @@ static int open_worker(cg_worker *worker)
             &run->seed,  &run->lift,   &run->is_refused, &run->lowest, &run->highest,
             &run->crest, &run->trough, &run->peaks_seen};
         for (size_t k = 0; k < sizeof by_state / sizeof *by_state; k++)
-            *by_state[k] = cg_take(&cursor, n);
+            *by_state[k] = cg_take(&cursor, worker->columns);
     }
     return 0;
 }
@@ -87,6 +103,8 @@ static void *work_on(void *argument)
             cg_run_in_lanes(&worker);
         while (cg_claim(&worker, worker.runs))
             cg_complete(worker.runs);
+        for (int k = 0; k < worker.slots; k++)
+            cg_close_agenda(worker.runs + k);
     }
     cg_set_arithmetic(worker.usual_arithmetic, 0);
     for (int use = 0; use < CG_SCRATCH_USES; use++)

@@ -9,6 +9,7 @@
 #include "ordinary/taylor.h"
 #include "step/accept.h"
 #include "step/costs.h"
+#include "step/jumps.h"
 #include "step/singular.h"
 #include "step/peaks.h"
 #include "step/stiffness.h"
@@ -87,7 +88,7 @@ static void follow(stepper *s, group *lanes, int lane, int restarted)
     LANE(lanes->due, lane) = s->worker->job->times[run->next_output];
     LANE(lanes->check, lane) = cg_min((double)run->next_check, (double)run->next_tending);
     LANE(lanes->watchful, lane) =
-        s->worker->guards || s->worker->flow->sensors || run->watches_poles;
+        s->worker->guards || s->worker->flow->sensors || run->watches_poles || s->worker->job->terms;
     for (ptrdiff_t i = 0; i < s->n; i++) {
         LANE(lanes->atol[i], lane) = run->atol[i];
         LANE(lanes->lowest[i], lane) = run->lowest[i];
@@ -105,6 +106,26 @@ static void follow(stepper *s, group *lanes, int lane, int restarted)
     lanes->changed = s->restart = 1;
 }
 
+static void take_summary_over(const stepper *s, group *lanes, int lane)
+{
+    const cg_run *run = lanes->runs[lane];
+    for (ptrdiff_t i = 0; i < s->n; i++) {
+        LANE(lanes->low[i], lane) = run->low[i];
+        LANE(lanes->high[i], lane) = run->high[i];
+        LANE(lanes->integral[i], lane) = run->integral[i];
+    }
+}
+
+static void hand_summary_over(const stepper *s, group *lanes, int lane)
+{
+    cg_run *run = lanes->runs[lane];
+    for (ptrdiff_t i = 0; i < s->n; i++) {
+        run->low[i] = LANE(lanes->low[i], lane);
+        run->high[i] = LANE(lanes->high[i], lane);
+        run->integral[i] = LANE(lanes->integral[i], lane);
+    }
+}
+
 static void load(stepper *s, group *lanes, int lane, cg_run *run)
 {
     lanes->runs[lane] = run;
@@ -112,11 +133,7 @@ static void load(stepper *s, group *lanes, int lane, cg_run *run)
     LANE(lanes->busy, lane) = 1;
     LANE(lanes->limit, lane) = s->worker->job->max_step;
     LANE(lanes->steps, lane) = (double)run->steps;
-    for (ptrdiff_t i = 0; i < s->n; i++) {
-        LANE(lanes->low[i], lane) = run->low[i];
-        LANE(lanes->high[i], lane) = run->high[i];
-        LANE(lanes->integral[i], lane) = run->integral[i];
-    }
+    take_summary_over(s, lanes, lane);
     cg_tend(run, run->h);
     follow(s, lanes, lane, 1);
 }
@@ -133,12 +150,10 @@ static void refill(stepper *s, group *lanes, int lane)
 /* A run has ended or wants another method. In an ensemble it is replaced. */
 static void unload(stepper *s, group *lanes, int lane)
 {
+    hand_summary_over(s, lanes, lane);
+#ifndef CG_SINGLE
     cg_run *run = lanes->runs[lane];
-    for (ptrdiff_t i = 0; i < s->n; i++) {
-        run->low[i] = LANE(lanes->low[i], lane);
-        run->high[i] = LANE(lanes->high[i], lane);
-        run->integral[i] = LANE(lanes->integral[i], lane);
-    }
+#endif
     lanes->runs[lane] = NULL;
     s->running--;
     LANE(lanes->busy, lane) = LANE(lanes->lifted, lane) = 0;
@@ -319,6 +334,13 @@ static void prepare_next(stepper *s, group *lanes, int lane, int restarted)
     cg_run *run = lanes->runs[lane];
     if (run->status == CG_RUNNING && run->steps >= run->next_check)
         cg_review(run, run->h);
+    if (run->status == CG_RUNNING && run->interrupted && s->worker->job->jumps) {
+        const double h = run->h;
+        hand_summary_over(s, lanes, lane);
+        cg_make_jumps(run);
+        take_summary_over(s, lanes, lane);
+        run->h = h;
+    }
     restarted |= run->interrupted;
     run->interrupted = 0;
     if (!cg_goes_on(run, CG_TAYLOR)) {

@@ -7,6 +7,8 @@
 #include "step/stiff_tangents.h"
 #include "step/summary.h"
 #include "step/tangents.h"
+#include "step/terms.h"
+#include "step/triggers.h"
 
 #define MOST_IDLE_SWITCHES 200
 
@@ -15,7 +17,9 @@ void cg_set_stop(cg_run *run)
     const cg_job *job = run->worker->job;
     const int in_transient = job->purpose != CG_TRAJECTORY && run->t < job->transient;
     run->stop = in_transient ? job->transient : run->worker->end;
-    if (run->t != run->worker->end || run->status != CG_RUNNING)
+    if (job->jumps)
+        run->stop = cg_min(run->next_jump, run->stop);
+    if (run->t != run->worker->end || run->next_jump <= run->t || run->status != CG_RUNNING)
         return;
     run->status = CG_DONE;
     if (job->watch_events && job->method < CG_PECE)
@@ -50,6 +54,26 @@ static void count_switch(cg_run *run, const cg_step *step)
         run->status = CG_SLIDING;
 }
 
+/* A condition such as t >= 1 holds from the last time before the crossing, where its guard is 0.
+   Tangents need the field beyond, and so stop there only for a condition that is over by then. */
+static int is_triggered_at(cg_run *run, const cg_step *step, double before)
+{
+    double *x = run->worker->for_singular;
+    cg_state_at(run, step, before, x, NULL);
+    if (!cg_triggers_differ(run, before, x))
+        return 0;
+    cg_state_at(run, step, run->t, x, NULL);
+    return run->worker->size == run->worker->n || !cg_triggers_differ(run, run->t, x);
+}
+
+/* Whether the step ends at a jump, or at a turn of one's condition. */
+static int meets_a_jump(cg_run *run, int has_changed)
+{
+    const int is_seen = run->t == run->stop || run->t == run->worker->job->times[run->next_output - 1];
+    return run->t >= run->next_jump ||
+           ((has_changed || is_seen) && cg_triggers_differ(run, run->t, run->x));
+}
+
 int cg_accept(cg_run *run, const cg_step *step)
 {
     const cg_worker *worker = run->worker;
@@ -57,7 +81,15 @@ int cg_accept(cg_run *run, const cg_step *step)
     if (worker->flow->sensors)
         part.end = cg_before_pulses(run, step);
     run->t = part.end;
-    const int crossed = worker->guards && cg_find_crossing(run, &part, &run->t);
+    double before;
+    const int crossed = worker->guards && cg_find_crossing(run, &part, &run->t, &before);
+    const int may_jump = worker->job->jumps && !run->origin;
+    if (crossed && may_jump && is_triggered_at(run, step, before))
+        run->t = before;
+    if (may_jump)
+        cg_watch_for_pile_up(run);
+    if (run->status == CG_PILE_UP)
+        return 1;
     const int is_cut = run->t != step->end;
     if (is_cut)
         cg_state_at(run, step, run->t, run->x, run->lift);
@@ -71,8 +103,15 @@ int cg_accept(cg_run *run, const cg_step *step)
     if (!run->origin)
         cg_write_outputs(run, step);
     run->methods |= 1 << run->method;
+    if (worker->job->terms && cg_is_summarised(run, step->start))
+        cg_summarise_terms(run, step);
+    if (may_jump && meets_a_jump(run, crossed || is_mended)) {
+        if (crossed)
+            count_switch(run, step);
+        return run->interrupted = 1;
+    }
     if (crossed && worker->job->purpose == CG_EXPONENTS)
-        cg_switch_with_tangents(run);
+        cg_unshift_tangents(run, cg_shift_tangents(run));
     else if (crossed || (is_mended && worker->guards))
         cg_cross(run);
     if (crossed) {

@@ -54,12 +54,14 @@ static void begin_sliding(cg_run *run, ptrdiff_t k, double upper)
         run->method = CG_DOP853;
 }
 
-static void cease_sliding(cg_run *run)
+void cg_cease_sliding(cg_run *run)
 {
-    run->sliding = -1;
-    if (run->method == CG_DOP853 && run->before_sliding == CG_TAYLOR && !run->origin)
+    if (run->sliding >= 0 && run->method == CG_DOP853 && run->before_sliding == CG_TAYLOR &&
+        !run->origin)
         run->method = CG_TAYLOR;
-    cg_set_modes(run);
+    run->sliding = -1;
+    if (run->worker->guards)
+        cg_set_modes(run);
 }
 
 void cg_cross(cg_run *run)
@@ -73,7 +75,7 @@ void cg_cross(cg_run *run)
     cg_copy(before, cg_mode(run, 0), flow->switches);
     cg_set_modes(run);
     if (run->sliding >= 0 && !(cg_sliding_slopes(run, run->t, run->x, NULL) > 0))
-        cease_sliding(run);
+        cg_cease_sliding(run);
     for (ptrdiff_t k = 0; k < flow->switches && run->status == CG_RUNNING; k++) {
         const double now = *cg_mode(run, k), upper = flow->is_floor[k] ? cg_max(now, before[k]) : 1;
         if (fabs(now - before[k]) > 0 && attracts(run, k, upper))

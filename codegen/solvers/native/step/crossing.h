@@ -6,4 +6,7 @@
 
 void cg_cross(cg_run *run);
 
+/* If it slides at all. The modes are set anew. */
+void cg_cease_sliding(cg_run *run);
+
 #endif

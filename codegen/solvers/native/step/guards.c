@@ -8,9 +8,12 @@
 #include "step/guards.h"
 #include "step/interpolation.h"
 #include "step/sliding.h"
+#include "tables.h"
 
 #define DEGREE 8
 #define DEEPEST 60
+#define MOST_ROUNDS 300 /* a third of them are halvings at least */
+#define OVERSHOOT 0.2
 #define MOST_PIECES 20000 /* in one step; past that the step is cut short */
 
 /* cos(k pi / 8) */
@@ -29,6 +32,7 @@ typedef struct {
     ptrdiff_t all; /* the guards that the kernel computes, watched or not */
     double *x, *samples, *nudged, *crossing;
     int pieces;
+    double inside; /* the last time before the crossing that was found */
 } search;
 
 static int open_search(search *s, cg_run *run, const cg_step *step)
@@ -54,8 +58,16 @@ static int is_floor(const cg_run *run, ptrdiff_t k)
     return k < run->worker->flow->switches && run->worker->flow->is_floor[k];
 }
 
+/* The offset of the table whose times are the guard's limits; or 0. */
+static ptrdiff_t corners_of(const cg_run *run, ptrdiff_t k)
+{
+    return k < run->worker->flow->switches ? run->worker->flow->corners[k] : 0;
+}
+
 static double mode_for(const cg_run *run, ptrdiff_t k, double value)
 {
+    if (corners_of(run, k))
+        return cg_locate(run->worker->flow->tables, (double)corners_of(run, k), value);
     return is_floor(run, k) ? floor(value) : isnan(value) ? value : (value > 0) - (value < 0);
 }
 
@@ -67,13 +79,18 @@ static double excess(const cg_run *run, ptrdiff_t k, double value)
         return isnan(value) ? INFINITY : -value;
     if (isnan(value) || isnan(mode))
         return isnan(value) == isnan(mode) ? -INFINITY : INFINITY;
+    if (corners_of(run, k)) {
+        const double *count = run->worker->flow->tables + corners_of(run, k);
+        const double *last_passed = count + (ptrdiff_t)mode;
+        return cg_max(mode > 0 ? last_passed[0] - value : -DBL_MAX,
+                      mode < *count ? value - last_passed[1] : -DBL_MAX);
+    }
     if (is_floor(run, k))
         return value == mode ? 0 : cg_max(mode - value, value - (mode + 1));
     return mode ? -mode * value : fabs(value);
 }
 
-/* Set the switches for a point, and return the guards' values there. */
-static const double *settle(cg_run *run, double t, const double *x)
+const double *cg_settle(cg_run *run, double t, const double *x)
 {
     const cg_worker *worker = run->worker;
     search s;
@@ -95,14 +112,14 @@ static const double *settle(cg_run *run, double t, const double *x)
 
 double cg_event_value(cg_run *run, ptrdiff_t event, double t, const double *x)
 {
-    const double *values = settle(run, t, x);
+    const double *values = cg_settle(run, t, x);
     return values ? values[run->worker->flow->switches + event] : NAN;
 }
 
 void cg_set_modes(cg_run *run)
 {
     const cg_worker *worker = run->worker;
-    const double *values = settle(run, run->t, run->x);
+    const double *values = cg_settle(run, run->t, run->x);
     for (ptrdiff_t k = worker->flow->switches; values && k < worker->guards; k++) {
         const double sign = mode_for(run, k, values[k]), before = *mode_of(run, k);
         if (sign * before < 0)
@@ -116,7 +133,7 @@ void cg_record_final_events(cg_run *run)
 {
     for (ptrdiff_t k = 0; k < run->worker->flow->events; k++)
         if (fabs(run->event_signs[k]) == 1 && cg_event_value(run, k, run->t, run->x) == 0)
-            cg_record_event(run, k, -run->event_signs[k], run->t, run->x);
+            cg_record_event(run, k, run->event_signs[k] *= -1, run->t, run->x);
 }
 
 /* With a `nudge`, the inputs move by about that share, each differently. */
@@ -158,26 +175,48 @@ static verdict examine(const search *s, ptrdiff_t k, double noise)
     return UNCLEAR;
 }
 
-/* The first time found to lie beyond a limit. Starting there, the new modes are unambiguous. */
-static double bisect(const search *s, double inside, double outside)
+/* The largest excess of the guards that cross, from their `values`. */
+static double crossing_excess(const search *s, const double *values)
 {
-    for (int halving = 0; halving < 100; halving++) {
-        const double middle = inside + 0.5 * (outside - inside);
-        if (middle == inside || middle == outside)
+    double largest = -INFINITY;
+    for (ptrdiff_t k = 0; k < s->run->worker->guards; k++)
+        largest = s->crossing[k] ? cg_max(excess(s->run, k, values[k]), largest) : largest;
+    return largest;
+}
+
+/* The first time found to lie beyond a limit. Starting there, the new modes are unambiguous. Secants
+   take turns with halvings that they fail to beat; each aims a little past the zero, at the end
+   that is further from it. */
+static double close_in(search *s, double inside, double outside)
+{
+    double below = crossing_excess(s, s->samples + DEGREE * s->all);
+    double above = crossing_excess(s, s->samples);
+    for (int round = 0, is_slow = 0; round < MOST_ROUNDS; round++) {
+        const double width = outside - inside, share = below / (below - above);
+        double t = inside + 0.5 * width;
+        if (t == inside || t == outside)
             break;
-        sample(s, middle, 0, s->samples);
-        int crossed = 0;
-        for (ptrdiff_t k = 0; k < s->run->worker->guards; k++)
-            crossed |= s->crossing[k] && excess(s->run, k, s->samples[k]) > 0;
-        *(crossed ? &outside : &inside) = middle;
+        if (!is_slow && share >= 0 && share <= 1) {
+            const double zero = inside + share * width, far = share < 0.5 ? outside : inside;
+            const double past = zero + OVERSHOOT * cg_min(share, 1 - share) * (far - zero) *
+                                           fabs(width / (s->step->end - s->step->start));
+            const double aim = past == inside || past == outside ? nextafter(past, far) : past;
+            t = (aim - inside) * (outside - aim) > 0 ? aim : t;
+        }
+        sample(s, t, 0, s->samples);
+        const double found = crossing_excess(s, s->samples);
+        *(found > 0 ? &outside : &inside) = t;
+        *(found > 0 ? &above : &below) = found;
+        is_slow = is_slow ? 0 : round % 2 && fabs(outside - inside) > 0.5 * fabs(width);
     }
+    s->inside = inside;
     return outside;
 }
 
 static int scan(search *s, double from, double to, int depth, double *found)
 {
     if (++s->pieces > MOST_PIECES) {
-        *found = from;
+        *found = s->inside = from;
         return 1;
     }
     const double half = 0.5 * (to - from);
@@ -199,16 +238,17 @@ static int scan(search *s, double from, double to, int depth, double *found)
         crossed |= s->crossing[k] != 0;
     }
     if (crossed)
-        *found = bisect(s, from, to);
+        *found = close_in(s, from, to);
     return crossed;
 }
 
-int cg_find_crossing(cg_run *run, const cg_step *step, double *t)
+int cg_find_crossing(cg_run *run, const cg_step *step, double *t, double *before)
 {
     search s;
     if (!open_search(&s, run, step))
         return 0;
     const int found = scan(&s, step->start, step->end, 0, t);
+    *before = s.inside;
     run->worker->until_poll -= s.pieces * DEGREE * (double)(100 + run->worker->flow->guards->cost);
     return found;
 }

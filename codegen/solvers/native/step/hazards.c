@@ -87,6 +87,15 @@ double cg_reported(const cg_run *run, ptrdiff_t i, double value)
     return fabs(value - bound) <= slack ? bound : value;
 }
 
+void cg_note_bounds(cg_run *run, ptrdiff_t i, double value)
+{
+    const cg_flow *flow = run->worker->flow;
+    const double reported = cg_reported(run, i, value);
+    const int is_below = reported < flow->lowest[i] && run->worker->job->declared[i];
+    if (!run->strayed && (is_below || reported > flow->highest[i]))
+        run->strayed = (int)i + 1;
+}
+
 static double tolerance_at(const cg_run *run, ptrdiff_t i, double bound)
 {
     return run->atol[i] + cg_max(run->worker->job->rtol, 4 * DBL_EPSILON) * fabs(bound);

@@ -163,6 +163,14 @@ void cg_abandon_the_lifted(cg_run *run)
     run->interrupted = 1;
 }
 
+void cg_set_state(cg_run *run, ptrdiff_t i, double value, double as_lifted)
+{
+    const int stays = run->lift[i] && fabs(value) < ldexp(1, CEILING) && as_lifted &&
+                      fabs(as_lifted) < SMALLEST_NUMBER;
+    run->x[i] = stays ? as_lifted : value;
+    run->lift[i] = stays ? run->lift[i] : 0;
+}
+
 int64_t cg_steps_until_relift(const cg_run *run)
 {
     double smallest = INFINITY;

@@ -11,7 +11,7 @@ static double *slot(const cg_run *run, ptrdiff_t state, ptrdiff_t k)
 
 void cg_start_peaks(cg_run *run)
 {
-    for (ptrdiff_t i = 0; i < run->worker->n; i++) {
+    for (ptrdiff_t i = 0; i < run->worker->columns; i++) {
         run->crest[i] = NAN;
         run->trough[i] = INFINITY;
         run->peaks_seen[i] = 0;
@@ -21,7 +21,9 @@ void cg_start_peaks(cg_run *run)
 void cg_note_value(cg_run *run, ptrdiff_t i, double value)
 {
     const cg_job *job = run->worker->job;
-    const double floor = cg_is_population(run, i) && job->adapts ? 0 : run->atol[i];
+    const double floor = i >= run->worker->n ? job->rtol * cg_max(-run->low[i], run->high[i])
+                         : cg_is_population(run, i) && job->adapts ? 0
+                                                                   : run->atol[i];
     const double noise = PROMINENT * ((job->rtol + DBL_EPSILON) * fabs(value) + floor);
     if (isnan(run->crest[i])) {
         run->trough[i] = cg_min(value, run->trough[i]);
@@ -36,6 +38,14 @@ void cg_note_value(cg_run *run, ptrdiff_t i, double value)
     }
 }
 
+void cg_note_sample(cg_run *run, ptrdiff_t i, double value)
+{
+    run->low[i] = cg_min(value, run->low[i]);
+    run->high[i] = cg_max(value, run->high[i]);
+    if (run->worker->job->peaks && !isnan(value))
+        cg_note_value(run, i, value);
+}
+
 static void reverse(cg_run *run, ptrdiff_t state, ptrdiff_t from, ptrdiff_t to)
 {
     for (to--; from < to; from++, to--) {
@@ -48,7 +58,7 @@ static void reverse(cg_run *run, ptrdiff_t state, ptrdiff_t from, ptrdiff_t to)
 void cg_finish_peaks(cg_run *run)
 {
     const ptrdiff_t room = run->worker->job->peaks;
-    for (ptrdiff_t i = 0; room && i < run->worker->n; i++) {
+    for (ptrdiff_t i = 0; room && i < run->worker->columns; i++) {
         const ptrdiff_t seen = run->status == CG_DONE ? (ptrdiff_t)run->peaks_seen[i] : 0;
         for (ptrdiff_t k = seen; k < room; k++)
             *slot(run, i, k) = NAN;

@@ -1,4 +1,4 @@
-/* The last local maxima of each state, for an orbit diagram. */
+/* The last local maxima of each state and term, for an orbit diagram. */
 #ifndef CG_PEAKS_H
 #define CG_PEAKS_H
 
@@ -6,6 +6,9 @@
 
 /* The state's next value in time. Every local maximum must be among those given. */
 void cg_note_value(cg_run *run, ptrdiff_t state, double value);
+
+/* For the least and the greatest value too. */
+void cg_note_sample(cg_run *run, ptrdiff_t state, double value);
 
 void cg_start_peaks(cg_run *run);
 

@@ -3,6 +3,7 @@
 #include "step/interpolation.h"
 #include "step/peaks.h"
 #include "step/summary.h"
+#include "step/terms.h"
 
 #define NEGLIGIBLE_LOGARITHM 40 /* below a step's largest: e^-40 adds nothing to an integral */
 
@@ -64,4 +65,14 @@ void cg_summarise(cg_run *run, const cg_step *step)
             run->high[i] = cg_max(value, run->high[i]);
         }
     }
+}
+
+void cg_summarise_point(cg_run *run)
+{
+    if (!cg_is_summarised(run, run->t))
+        return;
+    for (ptrdiff_t i = 0; i < run->worker->n; i++)
+        cg_note_sample(run, i, cg_unlifted(run->x[i], run->lift[i]));
+    if (run->worker->job->terms)
+        cg_note_terms(run, run->t, run->x, 0);
 }

@@ -1,0 +1,1 @@
+"""Models from the files of other tools, and a spec from any model."""
