@@ -92,10 +92,19 @@ def name_of(key: object) -> str:
     return str(getattr(key, "name", key))
 
 
+class CaselessName(str):
+    """A name from a format that ignores case. `index_of` finds it in any."""
+
+    __slots__ = ()
+
+
 def index_of(key: object, names: Sequence[str], kind: str) -> int:
     """The place of a name, or of a sympy symbol of that name."""
     name = name_of(key)
     try:
         return names.index(name)
     except ValueError:
+        for place, known in enumerate(names):
+            if isinstance(known, CaselessName) and known.lower() == name.lower():
+                return place
         raise InputError(f"unknown {kind} {name!r}; {suggestion(name, names)}") from None

@@ -11,7 +11,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from codegen.errors import InputError, index_of
+from codegen.errors import CaselessName, InputError, index_of
 
 if TYPE_CHECKING:
     from codegen.problem.prepared import Array, Prepared
@@ -173,7 +173,7 @@ def parameter_values(options: argparse.Namespace, model: Model) -> Array:
     """The defaults, then --scenario, then --set."""
     from codegen.problem import inputs
 
-    names = [symbol.name for symbol in model.parameters]
+    names = [(CaselessName if model._ignores_case else str)(s.name) for s in model.parameters]
     base = inputs.spec_parameter_rows(model, options.scenario)
     return inputs.rows(dict(options.set), "--set", names, "parameter", base)
 

@@ -6,6 +6,8 @@ import os
 from pathlib import Path
 
 from codegen.errors import SpecError
+from codegen.formats.formulas import too_deep
+from codegen.formats.texts import located
 from codegen.spec.loading import run_spec
 from codegen.spec.model import Model
 
@@ -20,13 +22,14 @@ def load(spec_path: str | os.PathLike[str]) -> Model:
     if not isinstance(spec_path, str | os.PathLike):
         raise SpecError(f"expected the path of a spec file, found {type(spec_path).__name__}")
     path = Path(spec_path)
-    if path.suffix.lower() in SBML:
-        from codegen.formats.sbml.reading import read
-    elif path.suffix.lower() in XPP:
-        from codegen.formats.xpp.reading import read
-    else:
+    if path.suffix.lower() not in (*SBML, *XPP):
         return run_spec(path)
-    try:
-        return read(path)._from_file(path)
-    except SpecError as error:
-        raise error.at(path) from None
+    with located(path, None):
+        if path.suffix.lower() in SBML:
+            from codegen.formats.sbml.reading import read
+        else:
+            from codegen.formats.xpp.reading import read
+        try:
+            return read(path)._from_file(path)
+        except RecursionError:  # names that stand for one another, past what the gauge sees
+            raise too_deep() from None

@@ -104,6 +104,7 @@ def to_system(model: Model) -> System:
         starts=starts,
         jumps=jumps,
         tables=[vars(table) for table in converter.tables],
+        ignores_case=model._ignores_case,
     )
 
 

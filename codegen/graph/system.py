@@ -10,7 +10,7 @@ import json
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from codegen.errors import CodegenError
+from codegen.errors import CaselessName, CodegenError
 from codegen.graph.nodes import INPUTS, Graph, Node, walk
 
 FORMAT = 2
@@ -61,6 +61,7 @@ class System:
     starts: list[Node] = field(default_factory=list)  # the initial values, if any is no number
     jumps: list[JumpRule] = field(default_factory=list)
     tables: list[dict[str, Any]] = field(default_factory=list)  # the arguments of each `Table`
+    ignores_case: bool = False
 
     @property
     def graph(self) -> Graph:
@@ -108,6 +109,9 @@ class System:
                 nodes.append(graph.apply(op, *(nodes[i] for i in operands)))
         record = {"terms": [], "starts": [], "jumps": []} | record  # format 1 has none of them
         record["jumps"] = [JumpRule(**_translated(j, _OF_A_JUMP, nodes)) for j in record["jumps"]]
+        if record.get("ignores_case"):
+            for key in ("state_names", "parameter_names", "term_names"):
+                record[key] = [CaselessName(name) for name in record[key]]
         return cls(**_translated(record, _EXPRESSIONS, nodes))
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from codegen.builder.hosting.extension import host
 from codegen.builder.hosting.formulas import Formulas, evaluate, evaluate_steady
-from codegen.errors import InputError, suggestion
+from codegen.errors import index_of
 from codegen.graph.derivatives import directional
 from codegen.graph.functions import lower
 from codegen.graph.nodes import Node, copied, walk
@@ -55,14 +55,15 @@ class Extras:
         return self._terms[names]
 
     def row(self, name: str, t: NDArray[Any], y: NDArray[Any], p: NDArray[Any]) -> NDArray[Any]:
-        """Of a term or a parameter, shaped like `y[0]`."""
+        """Of a state, a term or a parameter, shaped like `y[0]`."""
         system = self.system
-        if name in self._term_places:
-            return np.asarray(evaluate(self.terms((name,)), t, y, p)[0])
-        if name not in system.parameter_names:
-            known = [*system.state_names, *system.term_names, *system.parameter_names]
-            raise InputError(f"unknown state, term or parameter {name!r}; {suggestion(name, known)}")
-        return np.full(y.shape[1:], p[system.parameter_names.index(name), ..., None])
+        known = [*system.state_names, *system.term_names, *system.parameter_names]
+        place = index_of(name, known, "state, term or parameter")
+        if place < len(y):
+            return np.asarray(y[place])
+        if known[place] in self._term_places:
+            return np.asarray(evaluate(self.terms((known[place],)), t, y, p)[0])
+        return np.full(y.shape[1:], p[place - len(known), ..., None])
 
     def jumps(self, with_slopes: bool) -> list[ReadyJump]:
         if with_slopes not in self._jumps:

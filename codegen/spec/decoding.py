@@ -23,19 +23,24 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise SpecError(f"cannot be read ({error.strerror}); give a spec file").at(path) from None
     try:
-        text = content.decode(_encoding(content), errors="surrogateescape")
+        text = content.decode(wide_encoding(content) or _encoding(content), errors="surrogateescape")
     except (UnicodeError, LookupError, SyntaxError):
         raise SpecError("is not text in a known encoding; save it as UTF-8").at(path) from None
     text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\0")
     return _without_undecoded_comments(text, path)
 
 
-def _encoding(content: bytes) -> str:
+def wide_encoding(content: bytes) -> str | None:
+    """UTF-16 or UTF-32, if it is one of them."""
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
     if b"\0" in content[:2]:  # UTF-16 without its mark
         return "utf-16-be" if content[0] == 0 else "utf-16-le"
+    return None
+
+
+def _encoding(content: bytes) -> str:
     declaration = content.removeprefix(codecs.BOM_UTF8).decode("ascii", errors="ignore").encode()
     return tokenize.detect_encoding(io.BytesIO(declaration).readline)[0]
 

@@ -51,6 +51,7 @@ class Model(ShownAsEquations):
     description: str
     source: str
     _path: Path | None
+    _ignores_case = False  # in the names that callers give, as XPP does
 
     def __init__(
         self,
@@ -105,6 +106,10 @@ class Model(ShownAsEquations):
         located = copy.copy(self)
         vars(located).update(_path=path, name=path.stem if self.name is None else self.name)
         return located
+
+    def _ignoring_case(self) -> Model:
+        vars(self)["_ignores_case"] = True
+        return self
 
     def __setattr__(self, attribute: str, value: object) -> None:
         raise AttributeError(f"a Model is immutable; make a new one with another {attribute}")

@@ -1,0 +1,55 @@
+"""What is checked of an XML file before libsbml sees it."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Any
+from xml.parsers import expat
+
+from codegen.errors import SpecError
+from codegen.formats.limits import MOST_OPERANDS, MOST_XML_LEVELS
+
+_DECLARATION = re.compile(r"\A(\s*)<\?xml\s[^>]*\?>")
+_WEB_PAGE = "is a web page, not SBML; download the model's file itself (the raw file)"
+
+
+def screened(text: str, path: Path) -> str:
+    """The text with the same lines, declared as the UTF-8 that libsbml is given."""
+    if found := _DECLARATION.match(text):
+        text = "\n" * found[0].count("\n") + text[found.end() :]
+    parser = expat.ParserCreate("utf-8")
+    children: list[int] = []  # of each open element
+
+    def refuse(message: str) -> None:
+        raise SpecError(message).at(path, parser.CurrentLineNumber)
+
+    def doctype(name: str, *_: Any) -> None:
+        if name.lower() == "html":
+            refuse(_WEB_PAGE)
+        refuse("has a DOCTYPE, which SBML does not use and which can name other files; remove it")
+
+    def start(name: str, _: Any) -> None:
+        if children:
+            children[-1] += 1
+        elif (root := name.rpartition(":")[2]) != "sbml":
+            is_page = root.lower() == "html"
+            refuse(_WEB_PAGE if is_page else f"starts with <{root[:40]}>, not <sbml>; give SBML")
+        if len(children) >= MOST_XML_LEVELS:
+            refuse(f"is nested over {MOST_XML_LEVELS:,} elements deep, which is the limit")
+        children.append(0)
+
+    def end(name: str) -> None:
+        if children.pop() > MOST_OPERANDS + 1 and name.endswith(("apply", "piecewise")):
+            refuse(f"has an operator with over {MOST_OPERANDS:,} operands, which is the limit")
+
+    parser.StartDoctypeDeclHandler, parser.StartElementHandler = doctype, start
+    parser.EndElementHandler = end
+    try:
+        parser.Parse(text.encode(), True)
+    except expat.ExpatError as error:
+        damage = f"is not whole XML ({expat.ErrorString(error.code)}); mend it, or fetch it again"
+        is_page = re.match(r"\s*<(!doctype\s+)?html", text, re.IGNORECASE)
+        raise SpecError(_WEB_PAGE if is_page else damage).at(path, error.lineno) from None
+    # libsbml adds a line of its own to a text with no declaration.
+    return '<?xml version="1.0" encoding="UTF-8"?>' + text

@@ -1,0 +1,1 @@
+"""Runs other tools' public test files, from a folder that it is given."""
