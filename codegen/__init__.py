@@ -14,13 +14,13 @@ if TYPE_CHECKING:
     from codegen.analysis.cycles.finding import cycles
     from codegen.analysis.equilibria import equilibria
     from codegen.builder.cache import build
+    from codegen.formats.loading import load
     from codegen.report import plot
     from codegen.report.derive import derive
     from codegen.solvers.lyapunov import lyapunov_exponents
     from codegen.solvers.solving import solve
     from codegen.solvers.sweeping import sweep
     from codegen.spec.jumps import Jump
-    from codegen.formats.loading import load
     from codegen.spec.model import Model
     from codegen.spec.tables import Table
     from codegen.symbolic.checking import check

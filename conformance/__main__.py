@@ -50,7 +50,9 @@ def main() -> int:
                 if detail and (verdict != "refused" or options.verbose):
                     print(f"{case.name}: {verdict}: {detail}", flush=True)
         if cases:
-            print(f"{kind.TITLE}: " + ", ".join(f"{n} {what}" for what, n in sorted(counts.items())))
+            print(
+                f"{kind.TITLE}: " + ", ".join(f"{n} {what}" for what, n in sorted(counts.items()))
+            )
         total += len(cases)
     if not total:
         print(f"there is nothing to run in {options.folder}", file=sys.stderr)

@@ -28,8 +28,8 @@ def build(model_or_spec_path: Model | str | os.PathLike[str]) -> CompiledModel:
 
 def definition_of(model: Model | str | os.PathLike[str]) -> str:
     # Imported here so that opening a pickle needs no sympy.
-    from codegen.graph.from_sympy import to_system
     from codegen.formats.loading import load
+    from codegen.graph.from_sympy import to_system
     from codegen.spec.model import Model
 
     if isinstance(model, str | os.PathLike):

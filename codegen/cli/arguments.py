@@ -134,11 +134,18 @@ def add_solver_options(parser: argparse.ArgumentParser) -> None:
 
 def add_start_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--from", dest="t0", type=number, default=0.0, metavar="T", help="the first time (default: 0)"
+        "--from",
+        dest="t0",
+        type=number,
+        default=0.0,
+        metavar="T",
+        help="the first time (default: 0)",
     )
 
 
-def shown_names(options: argparse.Namespace, model: Prepared, more: Sequence[str] = ()) -> list[str]:
+def shown_names(
+    options: argparse.Namespace, model: Prepared, more: Sequence[str] = ()
+) -> list[str]:
     """Those of --show, which may be among `more`; or else every state and term."""
     names = [*model.system.state_names, *model.system.term_names]
     known = [*names, *more]

@@ -42,7 +42,9 @@ def run(options: argparse.Namespace) -> int:
     model, p = arguments.load_model(options)
     (name, span), shared = options.vary, arguments.analysis_options(options)
     start = (
-        inputs.state_rows(model, arguments.initial_state(options, model), p) if options.start else None
+        inputs.state_rows(model, arguments.initial_state(options, model), p)
+        if options.start
+        else None
     )
     own = {"start": start, "period": options.period, "doublings": options.doublings}
     found = cycles(model.compiled, name, span, p, **own, **shared)

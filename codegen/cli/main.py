@@ -10,7 +10,17 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from codegen.cli import bifurcations, build, convert, cycles, derive, equilibria, report, solve, sweep
+from codegen.cli import (
+    bifurcations,
+    build,
+    convert,
+    cycles,
+    derive,
+    equilibria,
+    report,
+    solve,
+    sweep,
+)
 from codegen.errors import CodegenError
 
 _COMMANDS = (build, solve, sweep, equilibria, bifurcations, cycles, derive, report, convert)

@@ -27,7 +27,9 @@ def run(options: argparse.Namespace) -> int:
 
     model = arguments.load_spec(options)
     p = arguments.parameter_values(options, model)
-    request = Request(model, p, options.vary, options.until, t0=options.t0, **arguments.analysis_options(options))
+    request = Request(
+        model, p, options.vary, options.until, t0=options.t0, **arguments.analysis_options(options)
+    )
     page, failures = write_page(request)
     write_output(options.out, page.encode(errors="replace"))
     for failure in failures:

@@ -48,7 +48,10 @@ def run(options: argparse.Namespace) -> int:
     ]
     if events:
         print()
-        print_table(["event", "t", *solution.state_names], sorted(events, key=lambda row: abs(row[1] - times[0])))
+        print_table(
+            ["event", "t", *solution.state_names],
+            sorted(events, key=lambda row: abs(row[1] - times[0])),
+        )
     if options.plot:
         from codegen.report import plot
 

@@ -29,7 +29,12 @@ def register(commands: arguments.Commands) -> None:
     add("--vary", type=_axis, action="append", required=True, metavar="NAME=LOW:HIGH:COUNT",
         help="an axis of the grid; may be repeated")  # fmt: skip
     arguments.add_solver_options(parser)
-    add("--transient", type=arguments.number, metavar="T", help="the time from which a run counts (default: halfway)")
+    add(
+        "--transient",
+        type=arguments.number,
+        metavar="T",
+        help="the time from which a run counts (default: halfway)",
+    )
     add("--peaks", type=arguments.count, metavar="N",
         help="keep each state's last N local maxima; --plot is then an orbit diagram")  # fmt: skip
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")

@@ -37,7 +37,9 @@ class Switches:
             return node.graph.zero.call(node.op, opposite)
         return self._mode(_terms(a, b), a - b, node.args[0] - node.args[1], False).call(node.op, 0)
 
-    def _mode(self, key: object, guard: Node, surface: Node, is_floor: bool, corners: int = 0) -> Node:
+    def _mode(
+        self, key: object, guard: Node, surface: Node, is_floor: bool, corners: int = 0
+    ) -> Node:
         if key not in self._modes:
             self._modes[key] = guard.graph.input("p", self._parameters + len(self.guards))
             self.guards.append(guard)

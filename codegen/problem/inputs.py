@@ -168,7 +168,9 @@ def state_rows(model: Prepared, x0: Any, p: Array) -> Array:
     initial: Array | None = model.compiled.initial
     if p is not model.defaults and follows_p(model, x0):
         what = f"x0 for a batch of shape {p.shape[1:]}"
-        require_memory(3 * len(model.declared) * math.prod(p.shape[1:]), what, "ask for fewer members")
+        require_memory(
+            3 * len(model.declared) * math.prod(p.shape[1:]), what, "ask for fewer members"
+        )
         initial = model.extras.initial(p)
     if x0 is not None:
         return rows(x0, "x0", model.system.state_names, "state", initial)

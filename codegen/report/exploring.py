@@ -103,4 +103,6 @@ def exponents_along(
     if any((inputs.order_rows(model, each, rows) != 1).any() for each in (order, None)):
         return None
     transient = (swept.t0 + swept.t_end) / 2 if transient is None else transient
-    return lyapunov_exponents(model.compiled, swept.t_end, x0, rows, t0=swept.t0, transient=transient, rtol=1e-6)
+    return lyapunov_exponents(
+        model.compiled, swept.t_end, x0, rows, t0=swept.t0, transient=transient, rtol=1e-6
+    )

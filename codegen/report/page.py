@@ -145,7 +145,9 @@ class _Parts:
         except CodegenError:
             found = []  # its own section says why
         start = inputs.state_rows(model, request.x0, request.p)
-        times = np.linspace(request.t0, request.until or request.t0 + exploring.horizon(found), 3001)
+        times = np.linspace(
+            request.t0, request.until or request.t0 + exploring.horizon(found), 3001
+        )
         options: dict[str, Any] = {"p": request.p, "order": request.order}
         if model.may_have_memory(request.order):
             options["rtol"] = 1e-3

@@ -107,10 +107,7 @@ def _surfaces(model: Prepared, switches: list[int]) -> list[str]:
     def limit(k: int) -> str:
         return "a table's corner" if flow.corners[k] else "an integer" if flow.is_floor[k] else "0"
 
-    return [
-        f"{text_of(model.system, flow.surfaces[k])} = {limit(k)}"
-        for k in switches
-    ]
+    return [f"{text_of(model.system, flow.surfaces[k])} = {limit(k)}" for k in switches]
 
 
 def warn_if_strayed(model: Prepared, strayed: Array) -> None:

@@ -149,7 +149,9 @@ def solve(
                     raise failure(prepared, p, outcome, method)
                 warn_if_strayed(prepared, outcome["strayed"])
             names, used = prepared.compiled.state_names, jobs.method_names(methods, method)
-            return Solution(times, y, names, {}, used, True, steps, rejected, None, None, (), *source)
+            return Solution(
+                times, y, names, {}, used, True, steps, rejected, None, None, (), *source
+            )
         options = Options(method, rtol, atol, order, step, dx0, threads, max_step)
         job, batch = jobs.plan(prepared, jobs.TRAJECTORY, times, x0, p, options)
         runs, inaccurate = run_judged(job, progress)

@@ -185,7 +185,9 @@ def sweep(
     )
     for row, name in enumerate(plan.terms, len(names)):
         low, high, mean, final = plain[:, row]
-        result._terms[name] = Statistics(low, high, mean, final, None if crests is None else crests[row])
+        result._terms[name] = Statistics(
+            low, high, mean, final, None if crests is None else crests[row]
+        )
     if prepared.system.term_names:
         result._request = _request(plan, result.vary, None if executor else threads)
     return result

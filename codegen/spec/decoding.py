@@ -23,7 +23,9 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise SpecError(f"cannot be read ({error.strerror}); give a spec file").at(path) from None
     try:
-        text = content.decode(wide_encoding(content) or _encoding(content), errors="surrogateescape")
+        text = content.decode(
+            wide_encoding(content) or _encoding(content), errors="surrogateescape"
+        )
     except (UnicodeError, LookupError, SyntaxError):
         raise SpecError("is not text in a known encoding; save it as UTF-8").at(path) from None
     text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\0")

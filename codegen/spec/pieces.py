@@ -28,7 +28,9 @@ def pieces(kind: str, times: Sequence[float], values: Sequence[float]) -> Any:
     return rows
 
 
-def value_at(kind: str, times: Sequence[float], values: Sequence[float], at: Any, order: int) -> Any:
+def value_at(
+    kind: str, times: Sequence[float], values: Sequence[float], at: Any, order: int
+) -> Any:
     """Of the derivative of that order, in the arithmetic of `at`."""
     origin, *coefficients = pieces(kind, times, values)[bisect_right(times, at)].tolist()
     terms = enumerate(coefficients[order:])

@@ -30,7 +30,9 @@ class Table:
         self, times: Any, values: Any, kind: str = "linear", *, name: str | None = None
     ) -> None:
         if not isinstance(kind, str) or kind not in DEGREES:
-            raise SpecError(f"a Table has no kind {kind!r}; {suggestion(str(kind), DEGREES)}", "kind")
+            raise SpecError(
+                f"a Table has no kind {kind!r}; {suggestion(str(kind), DEGREES)}", "kind"
+            )
         if name is not None and not isinstance(name, str):
             raise SpecError("a Table's name must be a string; put it in quotes", "name")
         self.times, self.values = _column(times, "time"), _column(values, "value")

@@ -11,8 +11,8 @@ import sympy
 
 from codegen.errors import InputError, suggestion
 from codegen.spec.model import Model
-from codegen.symbolic.forms import names_in
 from codegen.spec.terms import parts_of, written_out
+from codegen.symbolic.forms import names_in
 
 
 def expression_in(model: Model, given: Any, extra: Iterable[Any] = (), free: bool = False) -> Any:

@@ -9,9 +9,9 @@ from typing import Any
 
 import sympy
 
+from codegen.formats.loading import load
 from codegen.graph.system import System
 from codegen.graph.to_sympy import to_model
-from codegen.formats.loading import load
 from codegen.spec.model import Model
 from codegen.spec.terms import in_order, symbols_in
 

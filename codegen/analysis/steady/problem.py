@@ -157,7 +157,9 @@ def steady_problem(
 def _require_fixed(model: Prepared, weights: Array, starts: Array, varied: tuple[int, ...]) -> None:
     """`starts` are the initial states at several values of the varied parameters."""
     system = model.system
-    moves = np.ptp(weights @ starts, axis=1) > _SAME_TOTAL * (abs(weights) @ abs(starts)).max(axis=1)
+    moves = np.ptp(weights @ starts, axis=1) > _SAME_TOTAL * (abs(weights) @ abs(starts)).max(
+        axis=1
+    )
     for row in weights[moves]:
         names = " or ".join(repr(system.parameter_names[k]) for k in varied)
         raise InputError(

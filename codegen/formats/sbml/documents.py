@@ -147,6 +147,6 @@ def _require_no_errors(document: Any, path: Path) -> None:
     for error in map(document.getError, range(document.getNumErrors())):
         if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR:
             detail = error.getMessage().strip().split("\n")[-1].strip()
-            raise SpecError(
-                f"is not valid SBML: {error.getShortMessage()}. {detail[:300]}"
-            ).at(path, error.getLine() or None)
+            raise SpecError(f"is not valid SBML: {error.getShortMessage()}. {detail[:300]}").at(
+                path, error.getLine() or None
+            )

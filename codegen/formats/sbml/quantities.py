@@ -119,7 +119,9 @@ class Quantities:
         if quantity.value is not None:
             return quantity.value
         value = _WITHOUT_A_VALUE.get(quantity.kind, math.nan)
-        if not math.isnan(value) and not (quantity.kind == "compartment" and self._is_idle(quantity)):
+        if not math.isnan(value) and not (
+            quantity.kind == "compartment" and self._is_idle(quantity)
+        ):
             message = f"the {quantity.kind} {quantity.name!r} has no value; {value:g} is taken"
             warn(message, self._contents.path, quantity.line)
         quantity.value = value
@@ -186,9 +188,13 @@ class Quantities:
         while self._to_differentiate:
             symbol = self._to_differentiate.pop()
             if symbol in self._rates.values():
-                raise SpecError("rateOf is applied to a quantity that is itself a rateOf; expand it")
+                raise SpecError(
+                    "rateOf is applied to a quantity that is itself a rateOf; expand it"
+                )
             rate = draft.equations.get(symbol, sympy.Integer(symbol == draft.time))
             if symbol in draft.terms:
                 term = draft.terms[symbol]
-                rate = sympy.Add(*(term.diff(s) * self._rate_of(s) for s in dict.fromkeys(symbols_in(term))))
+                rate = sympy.Add(
+                    *(term.diff(s) * self._rate_of(s) for s in dict.fromkeys(symbols_in(term)))
+                )
             draft.terms[self._rates[symbol]] = rate

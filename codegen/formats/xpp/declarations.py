@@ -153,7 +153,11 @@ def number(name: str, text: str, line: Line) -> float:
 
 def _check_options(text: str) -> None:
     for name, value in pairs(text.lower()):
-        if name.startswith("meth") and value.startswith(("d", "0")) and value[:2] not in ("dp", "do"):
+        if (
+            name.startswith("meth")
+            and value.startswith(("d", "0"))
+            and value[:2] not in ("dp", "do")
+        ):
             raise SpecError(_MAPS)
         if name.startswith("dll_"):
             raise SpecError("external libraries are not supported")

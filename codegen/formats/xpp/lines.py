@@ -43,9 +43,9 @@ class Lines:
         text = read_data(path, MOST_XPP_BYTES, self._room)
         self._room -= len(text)
         if re.match(r"\s*<", text):
-            raise SpecError(
-                "is a web page or XML, not an XPP file; download the raw file"
-            ).at(path, 1)
+            raise SpecError("is a web page or XML, not an XPP file; download the raw file").at(
+                path, 1
+            )
         parts: list[str] = []
         for number, raw in enumerate([*text.split("\n"), ""], 1):
             raw = raw.strip()

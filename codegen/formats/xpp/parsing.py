@@ -21,7 +21,7 @@ _OPERATORS = {
     "<=": (_POWER, "Le"), ">=": (_POWER, "Ge"), "==": (_POWER, "Eq"), "!=": (_POWER, "Ne"),
 }  # fmt: skip
 _UNARY = {
-    **{name: name for name in "sin cos tan asin acos atan sinh cosh tanh exp log erf erfc".split()},
+    **{name: name for name in ["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "erf", "erfc"]},
     "ln": "log", "abs": "Abs", "flr": "floor", "ceil": "ceiling", "sign": "sign",
 }  # fmt: skip
 _REMAINDER = ("Mod", ("Abs", "a"), ("Abs", "b"))
@@ -78,7 +78,9 @@ class Parser:
 
     def _unexpected(self, wanted: str) -> SpecError:
         rest = "".join(reversed(self._tokens[-12:]))[:30]
-        return SpecError(f"expected {wanted} " + (f"at {rest!r}" if rest else "where the line ends"))
+        return SpecError(
+            f"expected {wanted} " + (f"at {rest!r}" if rest else "where the line ends")
+        )
 
     def _chain(self, weakest: int, level: int) -> Formula:
         if level >= 2 * MOST_LEVELS:

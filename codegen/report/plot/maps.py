@@ -35,7 +35,9 @@ def parameter_map(
         raise InputError(f"unknown statistic {statistic!r}; {suggestion(statistic, _STATISTICS)}")
     (name,) = style.names_of(sweep, [state])
     found, ax = sweep[name], style.axes(ax)
-    values = found.maximum - found.minimum if statistic == "amplitude" else getattr(found, statistic)
+    values = (
+        found.maximum - found.minimum if statistic == "amplitude" else getattr(found, statistic)
+    )
     (x_name, x), (y_name, y) = sweep.vary.items()
     ordered = values[np.ix_(np.argsort(x), np.argsort(y))]
     mesh = ax.pcolormesh(
@@ -67,7 +69,11 @@ def basins(
     rows = [index_of(key, names, "state") for key in starts]
     x, y = (np.sort(inputs.numbers(values, "starts").ravel()) for values in starts.values())
     base = (
-        np.zeros(2) if len(names) == 2 else inputs.unbatched(inputs.state_rows(prepared, x0, inputs.parameter_rows(prepared, p)), "x0")
+        np.zeros(2)
+        if len(names) == 2
+        else inputs.unbatched(
+            inputs.state_rows(prepared, x0, inputs.parameter_rows(prepared, p)), "x0"
+        )
     )
     grid = inputs.rows(
         {names[rows[0]]: x, names[rows[1]]: y[:, None]}, "starts", names, "state", base

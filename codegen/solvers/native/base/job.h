@@ -32,7 +32,7 @@ typedef enum {
     CG_BAD_TIMES, /* a jump's time, period or delay */
     CG_BAD_JUMP,  /* its new value is not finite */
     CG_TIED,      /* two jumps have one priority, and their order matters */
-    CG_UNSTABLE, /* found by comparing runs, in Python */
+    CG_UNSTABLE,  /* found by comparing runs, in Python */
 } cg_status;
 
 typedef enum { CG_TRAJECTORY, CG_SUMMARY, CG_EXPONENTS } cg_purpose;
@@ -56,8 +56,8 @@ typedef struct {
     const cg_kernel *timing;   /* its delay and its priority */
     const cg_kernel *schedule; /* its period, and then its times */
     const ptrdiff_t *states;   /* that get the values */
-    const char *touches;       /* by state: whether it changes it, or minds that another jump does */
-    ptrdiff_t trigger;         /* its place among the flow's; or -1 */
+    const char *touches; /* by state: whether it changes it, or minds that another jump does */
+    ptrdiff_t trigger;   /* its place among the flow's; or -1 */
     int recurs, has_priority, at_start, persistent, values_at_trigger;
 } cg_jump;
 

@@ -27,8 +27,8 @@ typedef struct {
     enum { CG_FREE, CG_IN_A_LANE, CG_WAITING } place;
     int interrupted; /* or when this is set: time or the state has changed under it */
     double t, h;     /* h is a size to try next, or 0 */
-    double stop;     /* a time that a step must end on: a jump's, the transient's end, or the last */
-    double origin;   /* not 0 within an instant, whose time counts from here: see singular.c */
+    double stop;   /* a time that a step must end on: a jump's, the transient's end, or the last */
+    double origin; /* not 0 within an instant, whose time counts from here: see singular.c */
     double *x, *p;
     const double *orders; /* NULL without memory */
     double *event_signs;

@@ -11,10 +11,11 @@ int cg_slots_for(cg_worker *worker)
 {
     const cg_job *job = worker->job;
     const cg_flow *flow = worker->flow;
-    worker->stiff_lanes =
-        job->in_lanes && !job->peaks && !job->jumps && !job->terms && (job->method == CG_AUTO || job->method == CG_RADAU) &&
-        job->purpose != CG_EXPONENTS && !flow->switches &&
-        worker->n <= CG_MOST_STIFF_STATES_IN_LANES && flow->rhs->lanes && flow->jacobian->lanes;
+    worker->stiff_lanes = job->in_lanes && !job->peaks && !job->jumps && !job->terms &&
+                          (job->method == CG_AUTO || job->method == CG_RADAU) &&
+                          job->purpose != CG_EXPONENTS && !flow->switches &&
+                          worker->n <= CG_MOST_STIFF_STATES_IN_LANES && flow->rhs->lanes &&
+                          flow->jacobian->lanes;
     const cg_method first = cg_first_method(worker);
     if (first == CG_RADAU && worker->stiff_lanes)
         return flow->lanes;

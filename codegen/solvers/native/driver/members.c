@@ -123,7 +123,9 @@ static void record_outcome(cg_run *run)
         const double ends[2] = {run->low[i], run->high[i]};
         for (int side = 0; side < 2; side++)
             *cg_summary(run, side ? CG_MAXIMUM : CG_MINIMUM, i) =
-                !is_known ? NAN : is_state ? cg_reported(run, i, ends[side]) : ends[side];
+                !is_known  ? NAN
+                : is_state ? cg_reported(run, i, ends[side])
+                           : ends[side];
         *cg_summary(run, CG_MEAN, i) =
             done ? run->integral[i] / (run->worker->end - job->transient) : NAN;
     }

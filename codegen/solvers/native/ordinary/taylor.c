@@ -87,8 +87,8 @@ static void follow(stepper *s, group *lanes, int lane, int restarted)
     LANE(lanes->stop, lane) = run->stop;
     LANE(lanes->due, lane) = s->worker->job->times[run->next_output];
     LANE(lanes->check, lane) = cg_min((double)run->next_check, (double)run->next_tending);
-    LANE(lanes->watchful, lane) =
-        s->worker->guards || s->worker->flow->sensors || run->watches_poles || s->worker->job->terms;
+    LANE(lanes->watchful, lane) = s->worker->guards || s->worker->flow->sensors ||
+                                  run->watches_poles || s->worker->job->terms;
     for (ptrdiff_t i = 0; i < s->n; i++) {
         LANE(lanes->atol[i], lane) = run->atol[i];
         LANE(lanes->lowest[i], lane) = run->lowest[i];

@@ -69,7 +69,8 @@ static int is_triggered_at(cg_run *run, const cg_step *step, double before)
 /* Whether the step ends at a jump, or at a turn of one's condition. */
 static int meets_a_jump(cg_run *run, int has_changed)
 {
-    const int is_seen = run->t == run->stop || run->t == run->worker->job->times[run->next_output - 1];
+    const int is_seen =
+        run->t == run->stop || run->t == run->worker->job->times[run->next_output - 1];
     return run->t >= run->next_jump ||
            ((has_changed || is_seen) && cg_triggers_differ(run, run->t, run->x));
 }

@@ -138,7 +138,8 @@ void cg_summarise_terms(cg_run *run, const cg_step *step)
     for (ptrdiff_t k = 0; k < f.count; k++)
         f.noise[k] = cg_max(fabs(f.noise[k] - f.samples[k]), 0);
     scan(&f, step->start, run->t, 0);
-    run->worker->until_poll -= f.pieces * NODES * (double)(100 + 10 * run->worker->job->terms->cost);
+    run->worker->until_poll -=
+        f.pieces * NODES * (double)(100 + 10 * run->worker->job->terms->cost);
 }
 
 void cg_note_terms(cg_run *run, double t, const double *x, double time)
