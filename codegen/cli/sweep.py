@@ -77,7 +77,8 @@ def run(options: argparse.Namespace) -> int:
     columns += [getattr(result[name], s) for name in names for s in _STATISTICS]
     if result.peaks is not None and options.csv:
         header += [f"{x}_peak{k + 1}" for x in names for k in range(options.peaks)]
-        columns += [column for x in names for column in np.moveaxis(result[x].peaks, -1, 0)]
+        peaks: list[Any] = [result[name].peaks for name in names]
+        columns += [column for each in peaks for column in np.moveaxis(each, -1, 0)]
     rows = np.stack([column.ravel() for column in columns], axis=1).tolist()
     if options.csv:
         write_csv(options.csv, header, rows)

@@ -58,7 +58,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 COMPARISONS = {
     name: getattr(operator, name.lower()) for name in ("Lt", "Le", "Gt", "Ge", "Eq", "Ne")
 }
-_ON_NUMBERS: dict[str, Callable[..., Any]] = FUNCTIONS | {
+_ON_NUMBERS: dict[str, Callable[..., Any]] = {
+    **FUNCTIONS,
     "add": lambda *terms: reduce(operator.add, terms, 0.0),
     "mul": lambda *factors: reduce(operator.mul, factors, 1.0),
     "neg": operator.neg,

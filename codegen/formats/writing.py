@@ -224,14 +224,15 @@ class _Printer(StrPrinter):  # type: ignore[misc]
     def _print_Add(self, total: Any) -> str:
         if len(total.args) > _LONGEST_CHAIN:
             return self._call("Add", total.args)
-        texts = sorted(map(self._print, total.args), key=lambda text: text.startswith("-"))
+        texts: list[str] = sorted(map(self._print, total.args), key=lambda text: text.startswith("-"))
         return texts[0] + "".join(f" - {t[1:]}" if t[0] == "-" else f" + {t}" for t in texts[1:])
 
     def _print_Mul(self, product: Any) -> str:
         if len(product.args) > _LONGEST_CHAIN:
             return self._call("Mul", product.args)
         number, factors = product.as_coeff_mul(rational=False)
-        above, below = [], []
+        above: list[str] = []
+        below: list[str] = []
         for factor in factors:
             is_below = factor.is_Pow and factor.exp.is_Number and factor.exp < 0
             if is_below:

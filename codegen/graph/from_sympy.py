@@ -124,6 +124,7 @@ def _rule(jump: Jump, converter: _Converter, places: dict[Any, int]) -> JumpRule
         bool(jump.at_start),
         bool(jump.persistent),
         bool(jump.values_at_trigger),
+        bool(jump.past_pile_up),
     )
 
 

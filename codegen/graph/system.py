@@ -33,6 +33,7 @@ class JumpRule:
     at_start: bool
     persistent: bool
     values_at_trigger: bool
+    past_pile_up: bool
 
     @property
     def expressions(self) -> list[Node]:

@@ -110,6 +110,7 @@ def _jump(rule: JumpRule, states: list[Any], made: dict[Node, Any]) -> Jump:
         at_start=rule.at_start,
         persistent=rule.persistent,
         values_at_trigger=rule.values_at_trigger,
+        past_pile_up=rule.past_pile_up,
         name=rule.name,
         **{option: made[node] for option in options for node in getattr(rule, option)},
     )

@@ -130,8 +130,12 @@ def timing(jump: Any) -> str:
     """When a `Jump` comes, as the start of a sentence."""
     if jump.when is not None:
         return f"When {jump.when} turns true" + f", after {jump.delay}" * (jump.delay is not None)
-    every = "" if jump.every is None else f"very {cell(jump.every)}"
+
+    def shown(time: Any) -> str:
+        return str(time) if getattr(time, "free_symbols", None) else cell(float(time))
+
+    every = "" if jump.every is None else f"very {shown(jump.every)}"
     if jump.at is None:
         return f"E{every}"
-    times = ", ".join(map(cell, jump.at[:_MOST_TIMES])) + ", ..." * (len(jump.at) > _MOST_TIMES)
+    times = ", ".join(map(shown, jump.at[:_MOST_TIMES])) + ", ..." * (len(jump.at) > _MOST_TIMES)
     return f"At t = {times}" + f" and then e{every}" * bool(every)

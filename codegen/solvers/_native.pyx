@@ -33,7 +33,7 @@ cdef extern from "driver/threads.h":
         const Py_ssize_t *states
         const char *touches
         Py_ssize_t trigger
-        int recurs, has_priority, at_start, persistent, values_at_trigger
+        int recurs, has_priority, at_start, persistent, values_at_trigger, past_pile_up
 
     ctypedef struct cg_flow:
         Py_ssize_t events
@@ -151,7 +151,7 @@ cdef bytearray jump_table(jumps):
         rule, entry.trigger = jump.rule, jump.trigger
         entry.recurs, entry.has_priority = bool(rule.every), bool(rule.priority)
         entry.at_start, entry.persistent = rule.at_start, rule.persistent
-        entry.values_at_trigger = rule.values_at_trigger
+        entry.values_at_trigger, entry.past_pile_up = rule.values_at_trigger, rule.past_pile_up
         entry += 1
     return table
 

@@ -112,7 +112,16 @@ def _surfaces(model: Prepared, switches: list[int]) -> list[str]:
 
 def warn_if_strayed(model: Prepared, strayed: Array) -> None:
     """`strayed` holds each member's, as in its outcome."""
-    if count := int((strayed != 0).sum()):
+    if strayed.min() < 0:
+        place = -1 - int(strayed.min())
+        warnings.warn(
+            f"{jump_label(model.system.jumps[place].name, place)} comes ever more often towards "
+            "one time, and the run goes on from there with its condition left true; "
+            "`solution.jumps` has the times",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    if count := int((strayed > 0).sum()):
         name = model.system.state_names[strayed.max() - 1]
         which = f" in {count} of {strayed.size} members" * (strayed.size > 1)
         or_jump = " or a jump" * bool(model.system.jumps)

@@ -189,13 +189,14 @@ def _single(job: Job, runs: Runs) -> Solution:
 def _ensemble(job: Job, runs: Runs, batch: tuple[int, ...]) -> Solution:
     outcomes = runs.outcomes
     per_member = (runs.success, outcomes["steps"], outcomes["rejected"], runs.step, runs.error)
+    shaped: list[Any] = [None if each is None else each.reshape(batch).copy() for each in per_member]
     return Solution(
         job.times,
         runs.y.reshape(len(runs.y), *batch, len(job.times)),
         job.model.compiled.state_names,
         {},
         jobs.method_names(runs.methods, jobs.METHODS[job.method]),
-        *(None if array is None else array.reshape(batch).copy() for array in per_member),
+        *shaped,
     )
 
 

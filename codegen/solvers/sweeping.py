@@ -81,7 +81,7 @@ class Sweep(ShownAsTable):
             rows = (each[row] for each in (self.minimum, self.maximum, self.mean, self.final))
             return Statistics(*rows, peaks=peaks)  # type: ignore[misc]
         if name not in self._terms and self._request:
-            request = self._request | {"model": restore(self._request["model"])}
+            request: dict[str, Any] = self._request | {"model": restore(self._request["model"])}
             self._terms |= sweep(**request, terms=[name])._terms
         return self._terms[name]
 

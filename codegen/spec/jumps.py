@@ -14,6 +14,7 @@ _OF_A_CONDITION = {
     "at_start": False,
     "persistent": True,
     "values_at_trigger": False,
+    "past_pile_up": False,
 }
 
 
@@ -35,6 +36,7 @@ class Jump:
         at_start: a condition that holds at the start counts as turning true there.
         persistent: the jump comes even if its condition has turned false again meanwhile.
         values_at_trigger: the new values are computed when the condition turns true.
+        past_pile_up: where these jumps pile up at one time, warn and go on without the rest.
         priority: of jumps at one time, the highest goes first; without one, the first listed.
         name: for messages and tables.
     """
@@ -48,6 +50,7 @@ class Jump:
     at_start: bool = False
     persistent: bool = True
     values_at_trigger: bool = False
+    past_pile_up: bool = False
     priority: Any = None
     name: str | None = None
 

@@ -12,7 +12,7 @@ from codegen.errors import SpecError
 
 
 def parts_of(roots: Sequence[Any]) -> Iterator[Any]:
-    """Each subexpression once, arguments first. sympy's own walks visit a shared one once per use."""
+    """Each subexpression once, arguments first. sympy's walks visit a shared one once per use."""
     seen: set[int] = set()
     stack = [(root, False) for root in reversed(roots)]
     while stack:

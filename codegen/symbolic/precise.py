@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -37,6 +37,24 @@ def exact(expression: Any) -> Any:
 
 def to_mp(value: Fraction) -> Any:
     return mp.mpf(value.numerator) / value.denominator
+
+
+_DIRECT: dict[type, Callable[..., Any]] = {
+    sympy.Add: lambda *terms: mp.fsum(terms),
+    sympy.Mul: lambda *factors: mp.fprod(factors),
+    sympy.Pow: mp.power,
+    sympy.Piecewise: lambda *pairs: next((value for value, holds in pairs if holds), mp.nan),
+    sympy.functions.elementary.piecewise.ExprCondPair: lambda *pair: pair,
+    sympy.Lt: lambda a, b: a < b,
+    sympy.Le: lambda a, b: a <= b,
+    sympy.Gt: lambda a, b: a > b,
+    sympy.Ge: lambda a, b: a >= b,
+    sympy.Eq: lambda a, b: a == b,
+    sympy.Ne: lambda a, b: a != b,
+    sympy.UnevaluatedExpr: lambda a: a,
+    sympy.Abs: abs,
+    **{getattr(sympy, name): getattr(mp, name) for name in ("exp", "sin", "cos", "tanh")},
+}
 
 
 class Evaluator:

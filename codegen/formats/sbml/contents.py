@@ -58,8 +58,8 @@ class Event:
 
 class Contents:
     def __init__(self, model: Any, path: Path) -> None:
-        self.path, self.quantities, self.functions = path, {}, dict(BUILT_IN)
-        self.quantities: dict[str, Quantity]
+        self.path, self.functions = path, dict(BUILT_IN)
+        self.quantities: dict[str, Quantity] = {}
         self.description = _description(model)
         self._gauge = Gauge(self.functions)
         for definition in model.getListOfFunctionDefinitions():
@@ -125,7 +125,7 @@ class Contents:
         holder = species.getCompartment()
         if (compartment := model.getCompartment(holder)) is None:
             raise self._error(species, f"there is no compartment {holder!r}; declare it")
-        if compartment.getSpatialDimensionsAsDouble() != 0:
+        if compartment.getSpatialDimensionsAsDouble() != 0 or compartment.isSetSize():
             quantity.holder = holder
             quantity.compartment = None if species.getHasOnlySubstanceUnits() else holder
         quantity.is_boundary = species.getBoundaryCondition() or species.getConstant()

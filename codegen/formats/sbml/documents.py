@@ -21,6 +21,7 @@ from codegen.formats.texts import file_beside, located, read_data
 
 _PACKAGES = "http://www.sbml.org/sbml/level3/version"
 _UNDERSTOOD = ("core", "comp")
+_DRAWINGS = ("layout", "render")
 _COUNTED = ("Species", "Reactions", "Parameters", "Compartments", "Rules", "Events")
 
 
@@ -145,7 +146,8 @@ def _has_objective_or_no_kinetics(document: Any) -> bool:
 
 def _require_no_errors(document: Any, path: Path) -> None:
     for error in map(document.getError, range(document.getNumErrors())):
-        if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR:
+        is_of_a_drawing = error.getPackage() in _DRAWINGS
+        if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and not is_of_a_drawing:
             detail = error.getMessage().strip().split("\n")[-1].strip()
             raise SpecError(f"is not valid SBML: {error.getShortMessage()}. {detail[:300]}").at(
                 path, error.getLine() or None

@@ -11,7 +11,7 @@ from codegen.formats.sbml.contents import Contents, Event
 from codegen.formats.sbml.quantities import Quantities
 from codegen.formats.texts import located
 from codegen.spec.jumps import Jump
-from codegen.spec.terms import written_out
+from codegen.spec.terms import symbols_in, written_out
 
 
 def add_jumps(event: Event, contents: Contents, quantities: Quantities) -> None:
@@ -23,13 +23,16 @@ def add_jumps(event: Event, contents: Contents, quantities: Quantities) -> None:
         for math in (event.delay, event.priority)
     )
     values = {k: draft.expression(quantities.translated(m)) for k, m in event.changes.items()}
+    changes = _changes(values, contents, quantities)
     jump = Jump(
-        _changes(values, contents, quantities),
+        changes,
         when=when,
         delay=delay,
         at_start=event.at_start,
         persistent=event.persistent,
         values_at_trigger=event.values_at_trigger,
+        # SBML's tests go on once an event no longer makes its own condition false.
+        past_pile_up=not changes.keys().isdisjoint(symbols_in(when)),
         priority=priority,
         name=event.name,
     )

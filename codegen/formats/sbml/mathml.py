@@ -99,7 +99,8 @@ def _children(node: Any) -> list[Any]:
 
 def _operands(node: Any, kind: int) -> list[Any]:
     """A sum of sums is one level, and so is a chain of `otherwise`."""
-    waiting, operands = _children(node)[::-1], []
+    waiting = _children(node)[::-1]
+    operands: list[Any] = []
     while waiting:
         child = waiting.pop()
         is_otherwise = kind == libsbml.AST_FUNCTION_PIECEWISE and not (waiting or len(operands) % 2)

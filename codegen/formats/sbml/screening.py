@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
@@ -15,11 +16,13 @@ _WEB_PAGE = "is a web page, not SBML; download the model's file itself (the raw 
 
 
 def screened(text: str, path: Path) -> str:
-    """The text with the same lines, declared as the UTF-8 that libsbml is given."""
+    """The text with the same lines, declared as the UTF-8 that libsbml is given. Annotations are
+    emptied: they change no result, take most of the reading time, and are often faulty."""
     if found := _DECLARATION.match(text):
         text = "\n" * found[0].count("\n") + text[found.end() :]
     parser = expat.ParserCreate("utf-8")
     children: list[int] = []  # of each open element
+    cuts, annotated = [0], 0  # where annotations' contents start and end; the open one's depth
 
     def refuse(message: str) -> None:
         raise SpecError(message).at(path, parser.CurrentLineNumber)
@@ -30,6 +33,11 @@ def screened(text: str, path: Path) -> str:
         refuse("has a DOCTYPE, which SBML does not use and which can name other files; remove it")
 
     def start(name: str, _: Any) -> None:
+        nonlocal annotated
+        if len(children) == annotated > 0 and not children[-1]:
+            cuts.append(parser.CurrentByteIndex)
+        elif name == "annotation" and not annotated:
+            annotated = len(children) + 1
         if children:
             children[-1] += 1
         elif (root := name.rpartition(":")[2]) != "sbml":
@@ -40,16 +48,22 @@ def screened(text: str, path: Path) -> str:
         children.append(0)
 
     def end(name: str) -> None:
+        nonlocal annotated
+        if len(children) == annotated:
+            cuts.extend([parser.CurrentByteIndex] * bool(children[-1]))
+            annotated = 0
         if children.pop() > MOST_OPERANDS + 1 and name.endswith(("apply", "piecewise")):
             refuse(f"has an operator with over {MOST_OPERANDS:,} operands, which is the limit")
 
     parser.StartDoctypeDeclHandler, parser.StartElementHandler = doctype, start
     parser.EndElementHandler = end
     try:
-        parser.Parse(text.encode(), True)
+        parser.Parse(content := text.encode(), True)
     except expat.ExpatError as error:
         damage = f"is not whole XML ({expat.ErrorString(error.code)}); mend it, or fetch it again"
         is_page = re.match(r"\s*<(!doctype\s+)?html", text, re.IGNORECASE)
         raise SpecError(_WEB_PAGE if is_page else damage).at(path, error.lineno) from None
+    parts = [content[start:stop] for start, stop in pairwise([*cuts, len(content)])]
+    parts[1::2] = [b"\n" * part.count(b"\n") for part in parts[1::2]]
     # libsbml adds a line of its own to a text with no declaration.
-    return '<?xml version="1.0" encoding="UTF-8"?>' + text
+    return '<?xml version="1.0" encoding="UTF-8"?>' + b"".join(parts).decode()

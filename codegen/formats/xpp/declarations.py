@@ -123,6 +123,8 @@ class Declarations:
         elif call[2] == "0":
             value = right if line.is_of_array else number(left, right.strip(), line)
             self.starts[call[1].lower()] = value, line
+        elif call[2].lower() == "t" and re.search(r"int\s*[{[]", right, re.IGNORECASE):
+            raise SpecError(f"{_REFUSED['v']} not supported")
         elif call[2].lower() == "t+1":
             raise SpecError(_MAPS)
         elif all(re.fullmatch(_NAME, name) for name in call[2].split(",")):

@@ -20,8 +20,9 @@ _OPERATORS = {
     "^": (_POWER, "pow"), "**": (_POWER, "pow"), "<": (_POWER, "Lt"), ">": (_POWER, "Gt"),
     "<=": (_POWER, "Le"), ">=": (_POWER, "Ge"), "==": (_POWER, "Eq"), "!=": (_POWER, "Ne"),
 }  # fmt: skip
+_AS_IN_SYMPY = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "erf", "erfc")
 _UNARY = {
-    **{name: name for name in ["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "erf", "erfc"]},
+    **{name: name for name in (*_AS_IN_SYMPY, "asin", "acos", "atan")},
     "ln": "log", "abs": "Abs", "flr": "floor", "ceil": "ceiling", "sign": "sign",
 }  # fmt: skip
 _REMAINDER = ("Mod", ("Abs", "a"), ("Abs", "b"))

@@ -51,7 +51,8 @@ def _spacing(count: int, low: float, high: float) -> float:
 
 def _from_file(path: Path, name: str) -> Function:
     """It holds the count, the two ends and the values. An i before the count makes steps."""
-    numbers, kind = [], "linear"
+    numbers: list[float] = []
+    kind = "linear"
     for place, line in enumerate(read_data(path, MOST_TABLE_BYTES).split("\n"), 1):
         if not (words := line.split()):
             continue

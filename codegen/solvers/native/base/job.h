@@ -45,8 +45,9 @@ typedef struct {
     double value; /* after a failure: of the state most to blame */
     int64_t steps, rejected;
     int32_t state, status;
-    int32_t methods;     /* a bit for each that took a step */
-    int32_t strayed;     /* 1 + the first state that its equation took out of its bounds; or 0 */
+    int32_t methods; /* a bit for each that took a step */
+    /* 1 + the first state that left its bounds, or -1 - a jump whose pile-up it passed; or 0 */
+    int32_t strayed;
     int32_t switches[2]; /* that it would slide along at once, or the jumps to blame; or -1 */
 } cg_outcome;
 
@@ -58,7 +59,7 @@ typedef struct {
     const ptrdiff_t *states;   /* that get the values */
     const char *touches; /* by state: whether it changes it, or minds that another jump does */
     ptrdiff_t trigger;   /* its place among the flow's; or -1 */
-    int recurs, has_priority, at_start, persistent, values_at_trigger;
+    int recurs, has_priority, at_start, persistent, values_at_trigger, past_pile_up;
 } cg_jump;
 
 /* A vector per member, `step` doubles apart: 0 if all share one. */

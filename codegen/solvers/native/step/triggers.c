@@ -131,25 +131,41 @@ double *cg_jump_values(cg_run *run, const cg_jump *jump, const double *shifts)
     return values;
 }
 
-static void count_trigger(cg_run *run, ptrdiff_t j)
+static void meet_pile_up(cg_run *run, ptrdiff_t j)
+{
+    cg_record *record = run->agenda->records + j;
+    if (run->worker->job->jumps[j].past_pile_up && record->gap < SHRUNK * record->first_shrinking) {
+        run->strayed = (int)(-1 - j);
+        record->last = record->gap = record->first_shrinking = NAN;
+    } else {
+        run->t = record->last;
+        cg_blame(run, CG_PILE_UP, j);
+    }
+}
+
+/* Returns whether the jump is to be made. */
+static int count_trigger(cg_run *run, ptrdiff_t j)
 {
     cg_record *record = run->agenda->records + j;
     const double gap = run->t - record->last;
     if (gap == 0)
-        return;
+        return 1;
     if (!(gap < record->gap))
         record->first_shrinking = gap;
-    if (record->gap > 0 && gap < SHORTEST_GAP * cg_smallest_step(run->t))
-        cg_blame(run, CG_PILE_UP, j);
+    const int is_too_soon = record->gap > 0 && gap < SHORTEST_GAP * cg_smallest_step(run->t);
     record->last = run->t;
     record->gap = gap;
+    if (is_too_soon)
+        meet_pile_up(run, j);
+    return !is_too_soon;
 }
 
 static void trigger(cg_run *run, ptrdiff_t j, const double *shifts)
 {
     const cg_jump *jump = run->worker->job->jumps + j;
     double timing[2];
-    count_trigger(run, j);
+    if (!count_trigger(run, j))
+        return;
     cg_evaluate(run, jump->timing, run->t, run->x, timing);
     if (!(timing[0] >= 0)) {
         cg_blame(run, CG_BAD_TIMES, j);
@@ -205,9 +221,7 @@ void cg_watch_for_pile_up(cg_run *run)
     for (ptrdiff_t j = 0; j < run->worker->job->jump_count; j++) {
         const cg_record *record = run->agenda->records + j;
         if (record->holds && record->gap < SHRUNK * record->first_shrinking &&
-            run->t - record->last > record->gap) {
-            run->t = record->last;
-            cg_blame(run, CG_PILE_UP, j);
-        }
+            run->t - record->last > record->gap)
+            meet_pile_up(run, j);
     }
 }
