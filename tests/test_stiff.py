@@ -10,6 +10,7 @@ from scipy.linalg import expm
 
 import codegen
 from codegen import Model, lyapunov_exponents, solve, sweep
+from codegen.problem.elimination import Band
 from codegen.problem.prepared import prepare
 from tests import families
 from tests.stiff_models import brusselator, network, robertson, van_der_pol
@@ -43,7 +44,7 @@ def test_any_pattern_in_any_units(seed, monkeypatch):
     rates = [sp.Add(*(row[j] * states[j] for j in np.flatnonzero(row))) for row in rows]
     model = Model(dict(zip(states, rates, strict=True)))
     run = solve(model, [0, 1e-3, 1], x0 * units, method="radau", rtol=1e-8)
-    assert prepare(model).prefers_fronts and run.steps < 5000
+    assert not isinstance(prepare(model).elimination, Band) and run.steps < 5000
     exact = np.transpose([expm(matrix * time) @ x0 for time in run.t])
     np.testing.assert_allclose(run.y / units[:, None], exact, rtol=1e-6, atol=1e-10)
 
@@ -52,14 +53,15 @@ def test_any_pattern_in_any_units(seed, monkeypatch):
 def test_grids_and_networks(model, end):
     m = codegen.build(model)
     run = solve(m, [0, end], p=np.ones(len(m.parameter_names)))
-    assert "radau" in run.method and prepare(m).prefers_fronts and run.steps < 5000
+    assert "radau" in run.method and not isinstance(prepare(m).elimination, Band) and run.steps < 5000
     exact = by_scipy(m, [0, end], np.ones(len(m.parameter_names)), rtol=1e-9, atol=1e-12)
     np.testing.assert_allclose(run.y, exact.y, rtol=1e-7)
 
 
-def test_a_chain_keeps_its_band():
-    u = sp.symbols("u:50")
-    assert not prepare(Model({u[i]: u[i - 1] * min(i, 1) - u[i] for i in range(50)})).prefers_fronts
+def test_a_long_chain_keeps_its_band():
+    u = sp.symbols("u:1001")
+    chain = Model({u[i]: u[i - 1] * min(i, 1) - u[i] for i in range(len(u))})
+    assert isinstance(prepare(chain).elimination, Band)
 
 
 @pytest.mark.parametrize(("model", "end"), [(robertson(), 1e11), (van_der_pol(), 1500)])

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 Indices = NDArray[np.intp]
 
-_LARGEST_UNORDERED = 12
+LARGEST_UNORDERED = 12
 # Counted costs, in about processor cycles.
-_SOLVES_PER_FACTORISATION = 8
+SOLVES_PER_FACTORISATION = 8
 _PER_PRODUCT_IN_A_BAND, _PER_PRODUCT_IN_A_FRONT = 1.5, 0.3
 _PER_ENTRY_IN_A_SOLVE, _PER_ENTRY_OF_A_FRONT = 0.6, 1.5
 _PER_PIVOT, _PER_FRONT = 30, 60  # in a factorisation or a solve
@@ -41,7 +41,7 @@ class _Front:
 
 def band_of(indices: Indices, indptr: Indices) -> Band:
     n, rows = len(indptr) - 1, _rows(indptr)
-    if n <= _LARGEST_UNORDERED or not len(indices):
+    if n <= LARGEST_UNORDERED or not len(indices):
         return Band(None, 0, False)
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import reverse_cuthill_mckee
@@ -52,9 +52,9 @@ def band_of(indices: Indices, indptr: Indices) -> Band:
     is_narrower = abs(offsets[0]).max() < abs(offsets[1]).max()
     sides = np.outer([1, -1], offsets[not is_narrower])
     below, above = (np.minimum(np.arange(n), side.max(initial=0)) for side in sides)
-    products = (below * above + _SOLVES_PER_FACTORISATION * (below + above)).sum()
+    products = (below * above + SOLVES_PER_FACTORISATION * (below + above)).sum()
     cycles = _PER_PRODUCT_IN_A_BAND * float(products)
-    least = n * _PER_PIVOT * (1 + _SOLVES_PER_FACTORISATION)
+    least = n * _PER_PIVOT * (1 + SOLVES_PER_FACTORISATION)
     return Band(position if is_narrower else None, cycles, cycles > least)
 
 
@@ -93,7 +93,7 @@ def _rows(indptr: Indices) -> Indices:
 def _least_filling(indices: Indices, indptr: Indices) -> Indices:
     """Each state's position by SuperLU's minimum degree, which comes only with a factorisation."""
     n = len(indptr) - 1
-    if n <= _LARGEST_UNORDERED:
+    if n <= LARGEST_UNORDERED:
         return np.arange(n)
     from scipy.sparse import csc_matrix, identity
     from scipy.sparse.linalg import spilu
@@ -109,7 +109,7 @@ def _cycles(pivots: int, rest: int) -> float:
     size = pivots + rest
     solve = _PER_FRONT + _PER_PIVOT * pivots + _PER_ENTRY_IN_A_SOLVE * (size**2 - rest**2)
     factor = _PER_PRODUCT_IN_A_FRONT * (size**3 - rest**3) / 3 + _PER_ENTRY_OF_A_FRONT * size**2
-    return factor + (1 + _SOLVES_PER_FACTORISATION) * solve
+    return factor + (1 + SOLVES_PER_FACTORISATION) * solve
 
 
 def _tree(n: int, earlier: Indices, later: Indices) -> list[_Front]:

@@ -40,6 +40,8 @@ class Extras:
     def __init__(self, system: System) -> None:
         self.system, self._formulas = system, Formulas(system)
         self._term_places = {name: k for k, name in enumerate(system.term_names)}
+        self._names = [*system.state_names, *system.term_names, *system.parameter_names]
+        self._places = {name: k for k, name in enumerate(self._names)}
         self._terms: dict[tuple[str, ...], host.Interpreted] = {}
         self._starts: host.Interpreted | None = None
         self._jumps: dict[bool, list[ReadyJump]] = {}
@@ -56,14 +58,15 @@ class Extras:
 
     def row(self, name: str, t: NDArray[Any], y: NDArray[Any], p: NDArray[Any]) -> NDArray[Any]:
         """Of a state, a term or a parameter, shaped like `y[0]`."""
-        system = self.system
-        known = [*system.state_names, *system.term_names, *system.parameter_names]
-        place = index_of(name, known, "state, term or parameter")
+        known, parameters = self._names, len(self.system.parameter_names)
+        place = self._places.get(name) or index_of(name, known, "state, term or parameter")
         if place < len(y):
             return np.asarray(y[place])
-        if known[place] in self._term_places:
+        if place < len(known) - parameters:
             return np.asarray(evaluate(self.terms((known[place],)), t, y, p)[0])
-        return np.full(y.shape[1:], p[place - len(known), ..., None])
+        row = np.empty(y.shape[1:])
+        row[...] = p[place - len(known), ..., None]
+        return row
 
     def jumps(self, with_slopes: bool) -> list[ReadyJump]:
         if with_slopes not in self._jumps:

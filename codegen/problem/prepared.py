@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 from weakref import WeakKeyDictionary
 
@@ -15,9 +16,11 @@ from codegen.builder.hosting.solving import Pace
 from codegen.errors import BuildError, InputError
 from codegen.graph.nodes import walk
 from codegen.graph.system import System
+from codegen.kernels.hazards import may_hide_a_pulse
 from codegen.problem.elimination import Band, Fronts, band_of, fronts_of
 from codegen.problem.extension import reading
 from codegen.problem.extras import Extras, extras_of
+from codegen.problem.listing import Listing, listing_of
 
 Array: TypeAlias = NDArray[Any]
 
@@ -32,7 +35,6 @@ class Prepared:
     pace: Pace | None  # None for a module, which is compiled whole
     system: System
     defaults: Array
-    band: Band
     declared: Array  # marks the states whose lower bound is not merely presumed
     lifts: bool  # no constant comes near the band of native/lifts.c
     is_rational: bool
@@ -43,20 +45,31 @@ class Prepared:
     def extras(self) -> Extras:
         return extras_of(self.compiled._definition)
 
-    @property
-    def fronts(self) -> Fronts:
-        return _fronts.get(self) or _fronts.setdefault(self, fronts_of(*self.compiled.sparsity))
+    @cached_property
+    def band(self) -> Band:
+        return band_of(*self.compiled.sparsity)
 
-    @property
-    def prefers_fronts(self) -> bool:
-        return self.band.may_be_beaten and self.fronts.cycles < self.band.cycles
+    @cached_property
+    def fronts(self) -> Fronts:
+        return fronts_of(*self.compiled.sparsity)
+
+    @cached_property
+    def elimination(self) -> Band | Fronts | Listing:
+        """The quickest for the implicit methods."""
+        if listing := listing_of(*self.compiled.sparsity):
+            return listing
+        prefers_fronts = self.band.may_be_beaten and self.fronts.cycles < self.band.cycles
+        return self.fronts if prefers_fronts else self.band
+
+    @cached_property
+    def may_hide_a_pulse(self) -> bool:
+        return not self.is_rational and may_hide_a_pulse(self.system)
 
     def may_have_memory(self, order: Any) -> bool:
         """With the `order` that a caller gave in place of the spec's, or None."""
         return self.has_memory or order is not None
 
 
-_fronts: dict[Prepared, Fronts] = {}
 _by_kernels: dict[object, Prepared] = {}
 _by_model: WeakKeyDictionary[Any, Prepared] = WeakKeyDictionary()
 
@@ -97,7 +110,6 @@ def _from_compiled(compiled: Any) -> Prepared:
         getattr(compiled, "_pace", None),
         system,
         compiled.parameters(),
-        band_of(*compiled.sparsity),
         np.array([low >= 0 for low, _ in system.bounds]),
         not any(0 < abs(value) < _SMALLEST_PLAIN_NUMBER for value in constants),
         *reading.describe(compiled._kernels),

@@ -10,6 +10,9 @@ from libc.string cimport memcpy, memset
 
 import numpy
 
+from codegen.problem.elimination import Fronts
+from codegen.problem.listing import Listing
+
 cnp.import_array()
 
 cdef extern from "driver/threads.h":
@@ -54,6 +57,7 @@ cdef extern from "driver/threads.h":
         const cg_model *model
         const Py_ssize_t *position
         const Py_ssize_t *fronts
+        const int32_t *listing
         int method, purpose, in_lanes, watch_events, adapts, lifts
         int64_t most_steps
         const char *declared
@@ -164,12 +168,19 @@ cdef int take_settings(cg_job *job, request) except -1:
     job.atol = doubles(request.atol, job.model.states)
     job.adapts, job.lifts, job.most_steps = request.adapts, request.model.lifts, request.most_steps
     job.declared = <const char *>cnp.PyArray_DATA(request.model.declared)
-    job.matrix_cycles = request.model.band.cycles
-    if job.method == CG_COLLOCATION or (request.may_be_implicit and request.model.prefers_fronts):
-        job.fronts = <const Py_ssize_t *>cnp.PyArray_DATA(request.model.fronts.table)
-        job.matrix_cycles = request.model.fronts.cycles
-    elif (position := request.model.band.position) is not None:
-        job.position = <const Py_ssize_t *>cnp.PyArray_DATA(position)
+    if job.method == CG_COLLOCATION:
+        chosen = request.model.fronts
+    elif request.may_be_implicit:
+        chosen = request.model.elimination
+    else:
+        return 0
+    job.matrix_cycles = chosen.cycles
+    if isinstance(chosen, Listing):
+        job.listing = <const int32_t *>cnp.PyArray_DATA(chosen.table)
+    elif isinstance(chosen, Fronts):
+        job.fronts = <const Py_ssize_t *>cnp.PyArray_DATA(chosen.table)
+    elif chosen.position is not None:
+        job.position = <const Py_ssize_t *>cnp.PyArray_DATA(chosen.position)
     return 0
 
 

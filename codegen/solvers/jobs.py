@@ -31,7 +31,7 @@ DEFAULT_RTOL = Default(1e-9)
 DEFAULT_ATOL = Default(1e-12)  # its value counts only at rtol = 0
 _SMALLEST_ATOL = 1e-280  # leaves room for Taylor coefficients above the smallest double
 # Equations that are flat until a pulse give the step control no warning, so their steps are capped.
-_LONGEST_SHARE_IF_IRRATIONAL = 0.01
+_LONGEST_SHARE_NEAR_PULSES = 0.01
 _MOST_GRID_STEPS = 1e11
 
 Report = Callable[[float], None]
@@ -217,7 +217,7 @@ def _tolerances(options: Options, names: list[str]) -> tuple[float, Array]:
 def _max_step(model: Prepared, given: Any, span: float) -> float:
     if given is not None:
         return inputs.number(given, "max_step", "positive", lambda value: value > 0)
-    return math.inf if model.is_rational else span * _LONGEST_SHARE_IF_IRRATIONAL
+    return span * _LONGEST_SHARE_NEAR_PULSES if model.may_hide_a_pulse else math.inf
 
 
 def _give_memory(job: Job, orders: Array, options: Options) -> None:

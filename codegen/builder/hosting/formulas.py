@@ -36,7 +36,7 @@ def evaluate(kernel: host.Interpreted, t: Any, x: NDArray[Any], p: NDArray[Any])
     shaped like one of `x` for each of the kernel's values."""
     shape, members = x.shape[1:], math.prod(x.shape[1:-1])
     by_member = np.empty((*shape[:-1], len(p)))
-    by_member[...] = np.moveaxis(p, 0, -1)
+    by_member[...] = p.transpose(*range(1, p.ndim), 0)
     out = np.empty((math.prod(shape), kernel.values))
     points = np.ascontiguousarray(x.reshape(len(x), len(out)).T, float)
     kernel.fill(np.ascontiguousarray(t, float), points, by_member.reshape(members, len(p)), out)

@@ -146,7 +146,9 @@ def _has_objective_or_no_kinetics(document: Any) -> bool:
 
 def _require_no_errors(document: Any, path: Path) -> None:
     for error in map(document.getError, range(document.getNumErrors())):
-        is_of_a_drawing = error.getPackage() in _DRAWINGS
+        is_of_a_drawing = error.getPackage() in _DRAWINGS or any(
+            f" Package {package} " in error.getMessage() for package in _DRAWINGS
+        )
         if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and not is_of_a_drawing:
             detail = error.getMessage().strip().split("\n")[-1].strip()
             raise SpecError(f"is not valid SBML: {error.getShortMessage()}. {detail[:300]}").at(

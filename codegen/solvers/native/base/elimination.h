@@ -8,6 +8,8 @@
 #define NAMED(prefix, kind) NAMED_WITH(prefix, kind)
 #define PIVOT_THRESHOLD 1e-8
 
+#include "base/listing.h"
+
 static int NAMED(factor_band_, KIND)(cg_matrix *m, const double *jacobian, const NUMBER *diagonal,
                                      ptrdiff_t step)
 {
@@ -98,7 +100,9 @@ CG_INLINE void NAMED(solve_band_, KIND)(const cg_matrix *m, NUMBER *b, ptrdiff_t
 
 static void NAMED(solve_unbordered_, KIND)(const cg_matrix *m, NUMBER *b)
 {
-    if (m->fronts[WHICH].table)
+    if (m->listing)
+        NAMED(solve_listed_, KIND)(m, b);
+    else if (m->fronts[WHICH].table)
         m->fronts[WHICH].solve(m->fronts + WHICH, 0, (double *)b);
     else
         NAMED(solve_band_, KIND)(m, b, m->n);
@@ -118,7 +122,7 @@ int NAMED(cg_factor_, KIND)(cg_matrix *m, const double *jacobian, const NUMBER *
 {
     const cg_sparse *fronts = m->fronts + WHICH;
     const int status =
-        fronts->table ? fronts->factor(fronts, 0, jacobian, (const double *)diagonal, step << WHICH)
+        m->listing ? NAMED(factor_listed_, KIND)(m, jacobian, diagonal, step) : fronts->table ? fronts->factor(fronts, 0, jacobian, (const double *)diagonal, step << WHICH)
                       : NAMED(factor_band_, KIND)(m, jacobian, diagonal, step);
     if (status || !m->is_bordered)
         return status;

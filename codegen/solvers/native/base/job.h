@@ -72,6 +72,7 @@ typedef struct {
     const cg_model *model;
     const ptrdiff_t *position; /* of each state in an order that narrows the Jacobian; or NULL */
     const ptrdiff_t *fronts;   /* see sparse.h; NULL unless preferred, or for collocation */
+    const int32_t *listing;    /* see listing.h; NULL unless preferred */
     double matrix_cycles;      /* of a real factorisation and the solves that go with it */
     cg_method method;
     cg_purpose purpose;

@@ -14,7 +14,7 @@ cg_matrix *cg_matrix_of(cg_worker *worker)
     const cg_model *model = job->model;
     const ptrdiff_t n = worker->n;
     cg_matrix shape = {.n = n, .nonzeros = worker->nonzeros, .position = job->position};
-    for (ptrdiff_t i = 0; i < n && !job->fronts; i++)
+    for (ptrdiff_t i = 0; i < n && !job->fronts && !job->listing; i++)
         for (ptrdiff_t k = model->indptr[i]; k < model->indptr[i + 1]; k++) {
             const ptrdiff_t offset = place_of(job, model->indices[k]) - place_of(job, i);
             shape.above = offset > shape.above ? offset : shape.above;
@@ -25,6 +25,10 @@ cg_matrix *cg_matrix_of(cg_worker *worker)
     shape.origin = width < n ? shape.below : 0;
     shape.size = n * (width < n ? width : n);
     shape.cycles = (double)n * (double)(shape.below + 2) * (double)(shape.above + 2);
+    if ((shape.listing = job->listing)) {
+        shape.size = n + job->listing[0] + job->listing[1];
+        shape.cycles = (double)(shape.size + job->listing[2]);
+    }
     for (int kind = 0; job->fronts && kind < 2; kind++)
         if (cg_open_sparse(shape.fronts + kind, worker, CG_FOR_REAL + kind, 1, kind, 1) < 0)
             return NULL;

@@ -1,5 +1,5 @@
 /* The matrix of a Newton iteration, a diagonal minus the Jacobian, stored as a band or, where
-   the job prefers them, in the fronts of sparse.h.
+   the job prefers them, in the fronts of sparse.h or as listing.h has it.
 
    The band is ours and not LAPACK's because at three states a call costs more than the work, and
    because of the pivoting: see elimination.h. */
@@ -20,6 +20,7 @@ typedef struct {
     double *real, *spare;
     cg_complex *complex;
     double cycles; /* of a factorisation, roughly */
+    const int32_t *listing;
     cg_sparse fronts[2];
     /* The Jacobian has left * right' added to it, if the caller says so before a factorisation. */
     int is_bordered;

@@ -2,6 +2,7 @@
 #include "driver/members.h"
 #include "driver/steppers.h"
 #include "step/accept.h"
+#include "step/costs.h"
 #include "step/guards.h"
 #include "step/hazards.h"
 #include "step/jumps.h"
@@ -11,8 +12,6 @@
 #include "step/tangents.h"
 #include "step/tolerances.h"
 #include "step/triggers.h"
-
-#define FIRST_REVIEW 32
 
 cg_method cg_first_method(const cg_worker *worker)
 {
@@ -39,7 +38,7 @@ int cg_claim(cg_worker *worker, cg_run *run)
     run->tangent_h = run->next_trial = 0;
     run->next_output = 1;
     run->steps = run->rejected = run->window_steps = run->checked_steps = 0;
-    run->next_check = run->check_interval = FIRST_REVIEW;
+    run->next_check = run->check_interval = cg_first_review(worker);
     cg_copy(run->x, job->x0.data + member * job->x0.step, worker->n);
     cg_copy(run->p, job->p.data + member * job->p.step, job->model->parameters);
     run->next_jump = INFINITY;

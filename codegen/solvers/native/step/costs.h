@@ -47,4 +47,11 @@ CG_INLINE double cg_step_cost(const cg_worker *worker, cg_method method)
     return 200 + 5 * rhs + jacobian + 60 * n + matrix + tangents * (2500 + n * n * (100 + 5 * n));
 }
 
+/* The explicit steps before stiffness is first looked for. Looking costs about one large step. */
+CG_INLINE int64_t cg_first_review(const cg_worker *worker)
+{
+    const double costly = 2000;
+    return worker->slots == 1 && cg_step_cost(worker, CG_DOP853) > costly ? 8 : 32;
+}
+
 #endif

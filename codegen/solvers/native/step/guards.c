@@ -14,6 +14,7 @@
 #define DEEPEST 60
 #define MOST_ROUNDS 300 /* a third of them are halvings at least */
 #define OVERSHOOT 0.2
+#define FAR 4 /* times the samples' summed distances from one of them: the series stays within it */
 #define MOST_PIECES 20000 /* in one step; past that the step is cut short */
 
 /* cos(k pi / 8) */
@@ -151,19 +152,26 @@ static void sample(const search *s, double t, double nudge, double *values)
 static verdict examine(const search *s, ptrdiff_t k, double noise)
 {
     const double *values = s->samples + k;
-    double c[DEGREE + 1], worst = -INFINITY, spread = 0, bending = 0;
-    for (int j = 0; j <= DEGREE; j++)
-        worst = cg_max(excess(s->run, k, values[j * s->all]), worst);
+    double c[DEGREE + 1], worst = -INFINITY, spread = 0, bending = 0, range = 0;
+    for (int j = 1; j <= DEGREE; j++)
+        range += fabs(values[j * s->all] - values[0]);
+    if (excess(s->run, k, values[0]) + FAR * range <= 0)
+        return CLEAR;
+#pragma GCC unroll 9
     for (int m = 0; m <= DEGREE; m++) {
         double sum = 0.5 * (values[0] + (m % 2 ? -1 : 1) * values[DEGREE * s->all]);
+#pragma GCC unroll 8
         for (int j = 1; j < DEGREE; j++)
             sum += values[j * s->all] * COSINES[j * m % (2 * DEGREE)];
         c[m] = sum * (m % DEGREE ? 2.0 : 1.0) / DEGREE;
         spread += m ? fabs(c[m]) : 0;
         bending += m > 1 ? m * m * fabs(c[m]) : 0;
     }
-    if (!isfinite(spread + c[0]))
+    if (!isfinite(spread + c[0])) {
+        for (int j = 0; j <= DEGREE; j++)
+            worst = cg_max(excess(s->run, k, values[j * s->all]), worst);
         return worst > 0 ? UNCLEAR : CLEAR;
+    }
     const double unresolved = fabs(c[DEGREE - 1]) + fabs(c[DEGREE]);
     const double at_end = excess(s->run, k, values[0]);
     if (excess(s->run, k, c[0]) + spread + 4 * unresolved <= 0)

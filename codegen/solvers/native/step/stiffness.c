@@ -7,8 +7,9 @@
 
 #define LONGEST_INTERVAL 1024
 #define TRIAL 10              /* steps that radau gets before it is judged */
-#define TRIALS_AHEAD 4        /* the explicit steps that remain must cost as much, */
-#define STEPS_AHEAD 200       /* and be so many more, for each lane */
+#define TRIALS_AHEAD 2        /* the explicit steps that remain must cost as much, */
+#define STEPS_AHEAD 200       /* and be so many more, for each lane, */
+#define CYCLES_AHEAD 5e4 /* or for a run alone cost so much more */
 #define PATIENCE 5            /* times its cost, a trial that failed is not repeated */
 #define MARGIN 3              /* times less, an explicit method must cost to take over */
 #define PLAINLY_STIFF 10      /* times above that, it is asked less often */
@@ -66,10 +67,10 @@ static void change_method(cg_run *run, cg_method method, double h)
     run->method = method;
     run->h = h;
     run->tangent_h = 0;
-    run->next_check = run->steps + (method == CG_RADAU ? TRIAL : 32);
+    run->check_interval = method == CG_RADAU ? 8 : cg_first_review(run->worker);
+    run->next_check = run->steps + (method == CG_RADAU ? TRIAL : run->check_interval);
     if (method == CG_RADAU)
         run->next_trial = run->steps;
-    run->check_interval = method == CG_RADAU ? 8 : 32;
 }
 
 /* Explicit steps follow a dying population by one factor of e at a time; radau takes its logarithm.
@@ -136,7 +137,8 @@ static int is_stiff(cg_run *run, double h, double left)
     const cg_worker *worker = run->worker;
     const double even = h * cost_ratio(run, run->method); /* a step of radau that costs as much */
     const int lanes = worker->slots > 1 ? worker->flow->lanes : 1;
-    if (left < (TRIALS_AHEAD * TRIAL * even + STEPS_AHEAD * h) * lanes ||
+    const double ahead = lanes > 1 ? STEPS_AHEAD : cg_min(CYCLES_AHEAD / cg_step_cost(worker, run->method), STEPS_AHEAD);
+    if (left < (TRIALS_AHEAD * TRIAL * even + ahead * h) * lanes ||
         run->steps < run->next_trial)
         return 0;
     if (worker->size > worker->n && !has_slow_states(run, even))
@@ -173,7 +175,7 @@ void cg_review(cg_run *run, double h)
     run->checked_time = now;
     run->checked_steps = run->steps;
     if (run->method != CG_RADAU && run->check_interval < LONGEST_INTERVAL)
-        run->check_interval *= 2;
+        run->check_interval += worker->slots > 1 ? run->check_interval : run->check_interval / 2;
     run->next_check = run->steps + run->check_interval;
 
     cg_review_progress(run);
@@ -189,7 +191,7 @@ void cg_review(cg_run *run, double h)
         review_radau(run, h);
     } else if (is_stiff(run, h, left)) {
         change_method(run, CG_RADAU, h);
-    } else if (run->method == CG_TAYLOR && run->check_interval == LONGEST_INTERVAL &&
+    } else if (run->method == CG_TAYLOR && run->check_interval >= LONGEST_INTERVAL &&
                pace * TAYLOR_STALL < usual_pace && left > STEPS_AFTER_A_TAYLOR_STALL * pace) {
         run->taylor_failed = 1;
         change_method(run, CG_DOP853, h);
