@@ -16,7 +16,14 @@ from setuptools.command.build_ext import build_ext
 RUNTIME, SOLVERS = "codegen/runtime", "codegen/solvers/native"
 HOSTING, INTERVALS = "codegen/builder/hosting/native", "codegen/analysis/intervals/native"
 ANALYSIS = "codegen/analysis/native"
-FLAGS = ["-O2", "-g0", "-fno-fast-math", "-fno-math-errno", "-fno-trapping-math"]
+FLAGS = [
+    "-O2",
+    "-ftree-vectorize",
+    "-g0",
+    "-fno-fast-math",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+]
 FLAGS += ["-ffp-contract=off", "-fvisibility=hidden", "-Wno-unknown-pragmas"]
 THREADS = ["-pthread", "-DCG_THREADS"] if sysconfig.get_config_var("HAVE_PTHREAD_H") else []
 

@@ -23,7 +23,7 @@ from conformance.curated import TIMES, model_files, runner_of
 ERRORS = (1e-4, 1e-7)  # the largest, as a share of each species' largest value
 LARGE = 25  # states
 _TOLERANCES = 10.0 ** -np.arange(2, 13.1, 0.5)
-_PEER_ATOL = (1e-4, 1, 1e-2, 1e-8, 1e-14)  # times its rtol
+_ATOL = (1e-4, 1, 1e-2, 1e-8, 1e-14)  # times the rtol
 # Adams' method is hopeless on a stiff model. The steps are those between two outputs.
 _MOST_PEER_STEPS, _MOST_PEER_SECONDS = 20_000, 2.0
 
@@ -80,11 +80,10 @@ def best_time(run: Run, rounds: int = 3) -> float:
     return min(run()[0] for _ in range(rounds))
 
 
-def quickest_of_the_peer(runner: Any, reference: Any) -> dict[float, Run]:
+def quickest(settings: list[Callable[[float], Any]], reference: Any) -> dict[float, Run]:
     found: dict[float, list[Run]] = {}
     patience = _MOST_PEER_SECONDS
-    for is_stiff, share in product((True, False), _PEER_ATOL):
-        run_at = partial(peer_run, runner, is_stiff, share)
+    for run_at in settings:
         for error, run in list(loosest(run_at, reference, patience)):
             found.setdefault(error, []).append(run)
             if error == ERRORS[-1]:
@@ -92,16 +91,20 @@ def quickest_of_the_peer(runner: Any, reference: Any) -> dict[float, Run]:
     return {error: min(runs, key=best_time) for error, runs in found.items()}
 
 
-def run_times(path: Path) -> tuple[int, dict[float, tuple[float, float]]]:
-    """The number of states, and by error our seconds and the peer's."""
+def run_ratios(path: Path) -> tuple[int, dict[float, Any]]:
+    """The number of states, and by error the peer's time over ours: with our atol chosen as the
+    peer's is, and with it left out."""
     model, (runner, names) = codegen.build(path), runner_of(path)
     runner.integrator.maximum_num_steps = _MOST_PEER_STEPS
-    reference = np.array([our_run(model, names, 1e-13)[1] for _ in range(6)][-1])
-    ours, times = dict(loosest(partial(our_run, model, names), reference)), {}
-    for error, theirs in quickest_of_the_peer(runner, reference).items():
-        pair = ours.get(error, lambda: (np.inf, None)), theirs
-        times[error] = tuple(np.min([[*map(best_time, pair)] for _ in range(5)], axis=0))
-    return len(model.state_names), times
+    reference = np.array([our_run(model, names, None, 1e-13)[1] for _ in range(6)][-1])
+    ours = [partial(our_run, model, names, share) for share in (None, *_ATOL[:-1])]
+    theirs = [partial(peer_run, runner, *each) for each in product((True, False), _ATOL)]
+    contenders, ratios = [quickest(each, reference) for each in (theirs, ours, ours[:1])], {}
+    for error in contenders[0]:
+        runs = [found.get(error, lambda: (np.inf, None)) for found in contenders]
+        times = np.min([[*map(best_time, runs)] for _ in range(5)], axis=0)
+        ratios[error] = times[0] / times[1:]
+    return len(model.state_names), ratios
 
 
 def main() -> None:
@@ -121,20 +124,19 @@ def main() -> None:
         except (RuntimeError, codegen.CodegenError) as error:
             print(f"{path.stem} is left out: {str(error)[:100]}")
     del os.environ["CODEGEN_CACHE"]
-    ratios: dict[float, list[tuple[int, float]]] = {error: [] for error in ERRORS}
+    ratios: dict[float, list[Any]] = {error: [] for error in ERRORS}
     for path, (ours, theirs) in firsts.items():
-        states, times = run_times(path)
+        states, found = run_ratios(path)
         line = f"{path.stem}: {states} states; first {duration(ours)}, {theirs / ours:.2f}x"
-        for error, (ours, theirs) in times.items():
-            ratios[error].append((states, theirs / ours))
-            line += f"; at {error:g} {duration(ours)}, {theirs / ours:.2f}x"
+        for error, (tuned, plain) in found.items():
+            ratios[error].append((states, tuned, plain))
+            line += f"; at {error:g} {tuned:.2f}x ({plain:.2f}x without atol)"
         print(line, flush=True)
     table = Table(f"{len(firsts)} models, times faster than libroadrunner")
     first = np.median([theirs / ours for ours, theirs in firsts.values()])
-    table.ratio("file to first trajectory, median", "default settings", float(first), 0.2)
-    for error, found in ratios.items():
-        column, (states, ratio) = f"error {error:g}", np.reshape(found, (-1, 2)).T
-        table.note("models on which it achieves the error", column, str(len(found)))
+    table.ratio("file to first trajectory, median", "defaults", float(first), 0.2)
+    for (error, rows), (k, how) in product(ratios.items(), enumerate(("", ", no atol"), 1)):
+        column, (states, ratio) = f"error {error:g}{how}", np.reshape(rows, (-1, 3)).T[[0, k]]
         for row, chosen, statistic, target in (
             (f"one run, median above {LARGE} states", states > LARGE, np.median, 2),
             (f"one run, median up to {LARGE} states", states <= LARGE, np.median, None),
@@ -142,6 +144,7 @@ def main() -> None:
         ):
             if chosen.any():
                 table.ratio(row, column, statistic(ratio[chosen]), target)
+        table.note("models under 0.7x", column, f"{(ratio < 0.7).sum()} of {len(rows)}")
     print(f"\n{table}")
 
 

@@ -53,7 +53,9 @@ def test_any_pattern_in_any_units(seed, monkeypatch):
 def test_grids_and_networks(model, end):
     m = codegen.build(model)
     run = solve(m, [0, end], p=np.ones(len(m.parameter_names)))
-    assert "radau" in run.method and not isinstance(prepare(m).elimination, Band) and run.steps < 5000
+    assert (
+        "radau" in run.method and not isinstance(prepare(m).elimination, Band) and run.steps < 5000
+    )
     exact = by_scipy(m, [0, end], np.ones(len(m.parameter_names)), rtol=1e-9, atol=1e-12)
     np.testing.assert_allclose(run.y, exact.y, rtol=1e-7)
 

@@ -224,7 +224,9 @@ class _Printer(StrPrinter):  # type: ignore[misc]
     def _print_Add(self, total: Any) -> str:
         if len(total.args) > _LONGEST_CHAIN:
             return self._call("Add", total.args)
-        texts: list[str] = sorted(map(self._print, total.args), key=lambda text: text.startswith("-"))
+        texts: list[str] = sorted(
+            map(self._print, total.args), key=lambda text: text.startswith("-")
+        )
         return texts[0] + "".join(f" - {t[1:]}" if t[0] == "-" else f" + {t}" for t in texts[1:])
 
     def _print_Mul(self, product: Any) -> str:

@@ -46,7 +46,9 @@ def may_hide_a_pulse(system: System) -> bool:
         if not node.depends & _MOVING:
             continue
         is_switch = node.op in CONDITIONS or node.op in _STEPPED
-        if node.op in _OF_A_POWER_LAW:
+        if node.op == "pow" and any(map(node.args[1].equals, range(_SHARPEST_PLAIN_POWER + 1))):
+            pass  # a polynomial
+        elif node.op in _OF_A_POWER_LAW:
             moving = node.args[node.op == "div" :]
             if any(arg.depends & TIME for arg in moving) or (
                 node.op == "pow" and node.args[1].depends & STATE

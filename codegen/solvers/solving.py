@@ -189,7 +189,9 @@ def _single(job: Job, runs: Runs) -> Solution:
 def _ensemble(job: Job, runs: Runs, batch: tuple[int, ...]) -> Solution:
     outcomes = runs.outcomes
     per_member = (runs.success, outcomes["steps"], outcomes["rejected"], runs.step, runs.error)
-    shaped: list[Any] = [None if each is None else each.reshape(batch).copy() for each in per_member]
+    shaped: list[Any] = [
+        None if each is None else each.reshape(batch).copy() for each in per_member
+    ]
     return Solution(
         job.times,
         runs.y.reshape(len(runs.y), *batch, len(job.times)),

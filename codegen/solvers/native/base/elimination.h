@@ -121,9 +121,10 @@ int NAMED(cg_factor_, KIND)(cg_matrix *m, const double *jacobian, const NUMBER *
                             ptrdiff_t step)
 {
     const cg_sparse *fronts = m->fronts + WHICH;
-    const int status =
-        m->listing ? NAMED(factor_listed_, KIND)(m, jacobian, diagonal, step) : fronts->table ? fronts->factor(fronts, 0, jacobian, (const double *)diagonal, step << WHICH)
-                      : NAMED(factor_band_, KIND)(m, jacobian, diagonal, step);
+    const int status = m->listing      ? NAMED(factor_listed_, KIND)(m, jacobian, diagonal, step)
+                       : fronts->table ? fronts->factor(fronts, 0, jacobian,
+                                                        (const double *)diagonal, step << WHICH)
+                                       : NAMED(factor_band_, KIND)(m, jacobian, diagonal, step);
     if (status || !m->is_bordered)
         return status;
     NUMBER *border = m->NAMED(KIND, _border);

@@ -149,41 +149,61 @@ CG_INLINE double last_cubic(const stepper *s, ptrdiff_t i, double u)
     return (u - 1) * (c[s->n] + c[2 * s->n] * (u + 1) + c[3 * s->n] * (u * u + u + 1));
 }
 
+/* The right-hand sides of Newton's two systems. This and the next are for the vectoriser. */
+CG_INLINE void residuals(ptrdiff_t n, double over_h, const double *restrict z,
+                         const double *restrict f, double *restrict real,
+                         cg_complex *restrict complex)
+{
+    const cg_complex mu = {COMPLEX_EIGENVALUE.re * over_h, COMPLEX_EIGENVALUE.im * over_h};
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double re = mix(TO_BASIS[1], z + i, n), im = mix(TO_BASIS[2], z + i, n);
+        real[i] =
+            mix(TO_BASIS[0], f + i, n) - REAL_EIGENVALUE * over_h * mix(TO_BASIS[0], z + i, n);
+        complex[i].re = mix(TO_BASIS[1], f + i, n) - (mu.re * re - mu.im * im);
+        complex[i].im = mix(TO_BASIS[2], f + i, n) - (mu.re * im + mu.im * re);
+    }
+}
+
+/* Each state's summed changes replace its real solution. */
+CG_INLINE void correct(const stepper *s, ptrdiff_t n, double *restrict first,
+                       double *restrict second, double *restrict last, double *restrict real,
+                       double *restrict weights)
+{
+    const double *start = s->start, *atol = s->run->atol, rtol = s->rtol;
+    const cg_complex *complex = s->complex;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double w[3] = {real[i], complex[i].re, complex[i].im};
+        const double dz[3] = {mix(FROM_BASIS[0], w, 1), mix(FROM_BASIS[1], w, 1), w[0] + w[1]};
+        first[i] += dz[0];
+        second[i] += dz[1];
+        last[i] += dz[2];
+        real[i] = fabs(dz[0]) + fabs(dz[1]) + fabs(dz[2]);
+        weights[i] = 1 / (atol[i] + rtol * cg_max(fabs(start[i]), fabs(start[i] + last[i])));
+    }
+}
+
 /* One simplified Newton iteration. Returns the size of its change, in tolerances. */
 CG_INLINE double iterate(stepper *s, ptrdiff_t n, int is_plain, double end)
 {
     cg_run *run = s->run;
-    const double h = end - run->t, over_h = 1 / h;
+    const double h = end - run->t;
     for (int j = 0; j < 3; j++) {
         for (ptrdiff_t i = 0; i < n; i++)
             s->stage[i] = s->start[i] + s->z[j * n + i];
         rates_at(s, is_plain, j == 2 ? end : run->t + NODES[j] * h, s->stage, s->f + j * n);
     }
-    const cg_complex mu = {COMPLEX_EIGENVALUE.re * over_h, COMPLEX_EIGENVALUE.im * over_h};
-    for (ptrdiff_t i = 0; i < n; i++) {
-        const double *z = s->z + i, *f = s->f + i;
-        const double re = mix(TO_BASIS[1], z, n), im = mix(TO_BASIS[2], z, n);
-        s->real[i] = mix(TO_BASIS[0], f, n) - REAL_EIGENVALUE * over_h * mix(TO_BASIS[0], z, n);
-        s->complex[i] = (cg_complex){mix(TO_BASIS[1], f, n) - (mu.re * re - mu.im * im),
-                                     mix(TO_BASIS[2], f, n) - (mu.re * im + mu.im * re)};
-    }
+    residuals(n, 1 / h, s->z, s->f, s->real, s->complex);
     cg_solve_real(s->matrix, s->real);
     cg_solve_complex(s->matrix, s->complex);
+    correct(s, n, s->z, s->z + n, s->z + 2 * n, s->real, s->weights);
     double change = 0, total = 0;
     for (ptrdiff_t i = 0; i < n; i++) {
-        const double w[3] = {s->real[i], s->complex[i].re, s->complex[i].im};
-        double size = 0;
-        for (int j = 0; j < 3; j++) {
-            const double dz = mix(FROM_BASIS[j], w, 1);
-            s->z[j * n + i] += dz;
-            size += fabs(dz);
+        if (!is_plain && s->logs.signs[i]) {
+            const double scale = cg_max(fabs(s->start[i]), fabs(s->start[i] + s->z[2 * n + i]));
+            s->weights[i] = 1 / tolerance_of_logarithm(run, i, s->rtol, scale);
         }
-        const double scale = cg_max(fabs(s->start[i]), fabs(s->start[i] + s->z[2 * n + i]));
-        s->weights[i] =
-            1 / (!is_plain && s->logs.signs[i] ? tolerance_of_logarithm(run, i, s->rtol, scale)
-                                               : run->atol[i] + s->rtol * scale);
-        change = cg_max(size * s->weights[i], change);
-        total += size;
+        change = cg_max(s->real[i] * s->weights[i], change);
+        total += s->real[i];
     }
     return total - total + change / 3; /* NaN if anything was not finite */
 }

@@ -25,8 +25,8 @@ CG_INLINE double cg_reach(const cg_worker *worker, cg_method method)
                : stable;
 }
 
-/* In about processor cycles. */
-CG_INLINE double cg_step_cost(const cg_worker *worker, cg_method method)
+/* In about processor cycles, as is the next. */
+CG_INLINE double cg_bare_step_cost(const cg_worker *worker, cg_method method)
 {
     const cg_flow *flow = worker->flow;
     const double n = (double)worker->n, rhs = (double)flow->rhs->cost + 10;
@@ -45,6 +45,16 @@ CG_INLINE double cg_step_cost(const cg_worker *worker, cg_method method)
     const double matrix =
         worker->job->matrix_cycles ? worker->job->matrix_cycles : n * n * (n / 4 + 8);
     return 200 + 5 * rhs + jacobian + 60 * n + matrix + tangents * (2500 + n * n * (100 + 5 * n));
+}
+
+/* With the samples of guards and sensors along the step. */
+CG_INLINE double cg_step_cost(const cg_worker *worker, cg_method method)
+{
+    const cg_flow *flow = worker->flow;
+    const double state = 20 + (double)worker->n * (method == CG_RADAU ? 2 : 5);
+    return cg_bare_step_cost(worker, method) +
+           (worker->guards ? 9 * (state + (double)(flow->guards->cost + 3 * worker->guards)) : 0) +
+           (flow->sensors ? CG_SAMPLES * (state + (double)flow->hazards->cost) : 0);
 }
 
 /* The explicit steps before stiffness is first looked for. Looking costs about one large step. */

@@ -52,12 +52,19 @@ static int is_too_short(double from, double to)
 double cg_before_pulses(cg_run *run, const cg_step *step)
 {
     const cg_flow *flow = run->worker->flow;
+    _Static_assert(CG_SAMPLES == 5, "a half keeps the samples at its end and its middle");
     const double *values[CG_SAMPLES] = {sample(run, step, step->start, 0)};
+    int slots[CG_SAMPLES] = {0, 1, 2, 3, 4};
     double end = step->end;
     for (int is_calm = 0; !is_calm && !is_too_short(step->start, end);) {
-        for (int j = 1; j < CG_SAMPLES; j++)
-            values[j] =
-                sample(run, step, step->start + (end - step->start) * j / (CG_SAMPLES - 1), j);
+        const int is_half = end != step->end;
+        if (is_half) {
+            memcpy(slots, (int[]){0, slots[4], slots[1], slots[3], slots[2]}, sizeof slots);
+            values[4] = values[2];
+            values[2] = values[1];
+        }
+        for (int j = 1; j < CG_SAMPLES; j += 1 + is_half)
+            values[j] = sample(run, step, step->start + (end - step->start) * j / 4, slots[j]);
         is_calm = 1;
         for (ptrdiff_t k = flow->poles; k < flow->poles + flow->sensors; k++) {
             double low = INFINITY, high = -INFINITY;

@@ -9,12 +9,14 @@
 #define TRIAL 10              /* steps that radau gets before it is judged */
 #define TRIALS_AHEAD 2        /* the explicit steps that remain must cost as much, */
 #define STEPS_AHEAD 200       /* and be so many more, for each lane, */
-#define CYCLES_AHEAD 5e4 /* or for a run alone cost so much more */
+#define CYCLES_AHEAD 5e4      /* or for a run alone cost so much more */
 #define PATIENCE 5            /* times its cost, a trial that failed is not repeated */
 #define MARGIN 3              /* times less, an explicit method must cost to take over */
 #define PLAINLY_STIFF 10      /* times above that, it is asked less often */
 #define HELD_BY_STABILITY 0.7 /* of its reach, an explicit step */
 #define STATE_PER_STEP 0.02 /* of itself, a state moves in a step of radau at the usual tolerance */
+#define CREEPING 1e-3       /* of itself: a state that moves less in a step does not limit it */
+#define UNNOTICED 30 /* absolute tolerances, by which an explicit method lets a stiff state swing */
 #define PROGRESS_WINDOW (1 << 20)
 #define HOPELESS_STEPS 1e12
 #define POWERS 12
@@ -121,13 +123,14 @@ static double cost_ratio(const cg_run *run, cg_method explicit)
     return cg_step_cost(run->worker, CG_RADAU) / cg_step_cost(run->worker, explicit);
 }
 
-/* Tangents always hold the steps to the fastest decay. That is stiff only if the states are slow. */
-static int has_slow_states(cg_run *run, double h)
+/* None moves by more than that share of its size in such a step. */
+static int has_slow_states(cg_run *run, double h, double share)
 {
     double *f = run->worker->for_singular;
     cg_evaluate(run, run->worker->flow->rhs, run->t, run->x, f);
     for (ptrdiff_t i = 0; i < run->worker->n; i++)
-        if (fabs(f[i]) * h > STATE_PER_STEP * (fabs(run->x[i]) + CG_LOW * run->peak[i]))
+        if (fabs(f[i]) * h >
+            share * (fabs(run->x[i]) + CG_LOW * run->peak[i]) + UNNOTICED * run->atol[i])
             return 0;
     return 1;
 }
@@ -137,22 +140,27 @@ static int is_stiff(cg_run *run, double h, double left)
     const cg_worker *worker = run->worker;
     const double even = h * cost_ratio(run, run->method); /* a step of radau that costs as much */
     const int lanes = worker->slots > 1 ? worker->flow->lanes : 1;
-    const double ahead = lanes > 1 ? STEPS_AHEAD : cg_min(CYCLES_AHEAD / cg_step_cost(worker, run->method), STEPS_AHEAD);
-    if (left < (TRIALS_AHEAD * TRIAL * even + ahead * h) * lanes ||
-        run->steps < run->next_trial)
+    const double ahead =
+        lanes > 1 ? STEPS_AHEAD
+                  : cg_min(CYCLES_AHEAD / cg_step_cost(worker, run->method), STEPS_AHEAD);
+    if (left < (TRIALS_AHEAD * TRIAL * even + ahead * h) * lanes || run->steps < run->next_trial)
         return 0;
-    if (worker->size > worker->n && !has_slow_states(run, even))
+    /* Tangents always hold the steps to the fastest decay. That is stiff only if states are slow. */
+    if (worker->size > worker->n && !has_slow_states(run, even, STATE_PER_STEP))
         return 0;
-    return h * spectral_radius(run) > HELD_BY_STABILITY * cg_reach(worker, run->method) ||
-           is_held_by_the_dying(run, h, h);
+    const double reach = h * spectral_radius(run);
+    return reach > HELD_BY_STABILITY * cg_reach(worker, run->method) ||
+           (reach > 1 && has_slow_states(run, h, CREEPING)) || is_held_by_the_dying(run, h, h);
 }
 
 /* An explicit method takes over where it would cost well less, for all its shorter steps. */
-static void review_radau(cg_run *run, double h)
+static void review_radau(cg_run *run, double h, double pace)
 {
     const cg_method explicit = explicit_method(run);
     const double ratio = cost_ratio(run, explicit);
-    const double reach = (run->tangent_h ? cg_min(run->tangent_h, h) : h) * spectral_radius(run);
+    /* The last step may be the first after a jump. */
+    const double usual = run->tangent_h ? cg_min(run->tangent_h, h) : cg_max(pace, h);
+    const double reach = usual * spectral_radius(run);
     const double least = cg_reach(run->worker, explicit) * cg_min(ratio, 1 + ratio / 2) / MARGIN;
     if (reach > PLAINLY_STIFF * least)
         run->next_check += 2 * run->check_interval;
@@ -188,7 +196,7 @@ void cg_review(cg_run *run, double h)
         return;
     }
     if (run->method == CG_RADAU) {
-        review_radau(run, h);
+        review_radau(run, h, pace);
     } else if (is_stiff(run, h, left)) {
         change_method(run, CG_RADAU, h);
     } else if (run->method == CG_TAYLOR && run->check_interval >= LONGEST_INTERVAL &&
