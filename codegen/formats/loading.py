@@ -6,7 +6,6 @@ import os
 from pathlib import Path
 
 from codegen.errors import SpecError
-from codegen.formats.formulas import too_deep
 from codegen.formats.texts import located
 from codegen.spec.loading import run_spec
 from codegen.spec.model import Model
@@ -29,7 +28,4 @@ def load(spec_path: str | os.PathLike[str]) -> Model:
             from codegen.formats.sbml.reading import read
         else:
             from codegen.formats.xpp.reading import read
-        try:
-            return read(path)._from_file(path)
-        except RecursionError:  # names that stand for one another, past what the gauge sees
-            raise too_deep() from None
+        return read(path)._from_file(path)

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from codegen.errors import SpecError
+from codegen.formats.formulas import too_deep
 from codegen.spec.decoding import wide_encoding
 
 
@@ -57,3 +58,5 @@ def located(path: Path, line: int | None) -> Iterator[None]:
         yield
     except SpecError as error:
         raise error.at(path, line or None) from None
+    except RecursionError:  # brackets, or names that stand for one another, past what the gauge sees
+        raise too_deep().at(path, line or None) from None
