@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -53,9 +54,9 @@ def _check(path: Path, load: Loader) -> str | None:
     solution = codegen.solve(load(path), TIMES)
     faults = []
     # Its absolute tolerance must be far below the smallest species, and it fails if too far.
-    for atol in (1e-16, 1e-22, 1e-30, 1e-12):
+    for rtol, atol in product((1e-12, 1e-9), (1e-16, 1e-22, 1e-30, 1e-12)):
         try:
-            for name, row in zip(names, peer_run(runner, TIMES, 1e-12, atol), strict=True):
+            for name, row in zip(names, peer_run(runner, TIMES, rtol, atol), strict=True):
                 require_close(name, TIMES, solution[name], row, _ALLOWED * abs(row).max())
         except (Mismatch, RuntimeError) as fault:
             faults.append(fault)

@@ -1,5 +1,6 @@
 """`codegen.build`, as in a notebook."""
 
+import math
 import os
 import pickle
 from concurrent.futures import ThreadPoolExecutor
@@ -104,6 +105,18 @@ def test_a_pickle_in_format_1_opens():
     assert m.rhs(3, [-2, 4], "fast").tolist() == [-10, 5]
 
 
+def test_pickles_in_format_2_open():
+    """x' = -y, y = rate(t) x with a rate of 1 from t = 1 on, x(0) = k = 2, and x + k at t = 2."""
+    stored = pickle.loads((ROOT / "tests" / "stored" / "format-2.pickle").read_bytes())
+    exact = [0, (2 / math.e + 2) / math.e]
+    for run in (
+        stored["solution"],
+        *(codegen.solve(stored[k], [0, 3]) for k in ("model", "built")),
+    ):
+        assert run["y"] == pytest.approx(exact) and run.jumps[0].t.tolist() == [2]
+    assert stored["sweep"]["y"].final == pytest.approx(exact[1:])
+
+
 def test_results_pickled_by_release_0_1_open_whole():
     """They are of the README's model: (1, 1) is stable up to a Hopf point at K = 3."""
     stored = pickle.loads((ROOT / "tests" / "stored" / "results-0.1.pickle").read_bytes())
@@ -129,7 +142,7 @@ def test_stored_cycles_and_planes_open_whole():
 
 
 def test_a_pickle_from_a_later_release_is_refused():
-    stored = pickle.dumps(compiled("food_chain")).replace(b'"format":1', b'"format":9')
+    stored = pickle.dumps(compiled("food_chain")).replace(b'"format":2', b'"format":9')
     with pytest.raises(codegen.CodegenError, match="upgrade"):
         pickle.loads(stored)
 

@@ -101,4 +101,5 @@ def test_every_shape(formulas):
 
 def test_every_function_that_a_search_can_meet_has_an_enclosure():
     never_met = {"sqrt", "magnitude", "bernoulli3"}  # only kernels have these
+    never_met |= {"locate", "lookup"}  # analysis refuses tables
     assert {op for op in PRIMITIVES if operation_code(op) < 0} == never_met

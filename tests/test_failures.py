@@ -105,7 +105,7 @@ def test_a_module_of_an_earlier_release_solves_and_any_other_is_refused():
         ("PyCapsule_New", ctypes.pythonapi)
     )
     tables, name = (
-        [ctypes.c_int(k) for k in range(5)],
+        [ctypes.c_int(k) for k in range(6)],
         ctypes.create_string_buffer(b"codegen.model"),
     )
 
@@ -115,7 +115,7 @@ def test_a_module_of_an_earlier_release_solves_and_any_other_is_refused():
         return old
 
     assert (solve(of_version(2), [0, 1]).y == solve(compiled("food_chain"), [0, 1]).y).all()
-    for version in (1, 4):
+    for version in (1, 5):
         with pytest.raises(codegen.CodegenError, match="run `codegen build` on its spec again"):
             solve(of_version(version), [0, 1])
 

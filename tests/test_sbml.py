@@ -222,6 +222,8 @@ REFUSED = {
     "web page": "<!DOCTYPE html>\n<html><body>Not found<br></body></html>",
     "DOCTYPE": '<!DOCTYPE sbml [<!ENTITY a SYSTEM "part.xml">]>\n<sbml>&a;</sbml>',
     "200 levels": document(decay()).replace("<ci> k </ci>", NESTED),
+    "5,000 operands": document(decay()).replace("<ci> k </ci>", "<ci>k</ci>" * 6000),
+    "50,000 elements": document("<a/>" * 60_000),
     "1,000 elements deep": document("<a>" * 2000),
 }
 

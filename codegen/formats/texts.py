@@ -58,5 +58,7 @@ def located(path: Path, line: int | None) -> Iterator[None]:
         yield
     except SpecError as error:
         raise error.at(path, line or None) from None
-    except RecursionError:  # brackets, or names that stand for one another, past what the gauge sees
+    except (
+        RecursionError
+    ):  # brackets, or names that stand for one another, past what the gauge sees
         raise too_deep().at(path, line or None) from None

@@ -112,7 +112,7 @@ def _surfaces(model: Prepared, switches: list[int]) -> list[str]:
 
 def warn_if_strayed(model: Prepared, strayed: Array) -> None:
     """`strayed` holds each member's, as in its outcome."""
-    if strayed.min() < 0:
+    if strayed.min(initial=0) < 0:
         place = -1 - int(strayed.min())
         warnings.warn(
             f"{jump_label(model.system.jumps[place].name, place)} comes ever more often towards "

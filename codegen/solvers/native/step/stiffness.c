@@ -7,7 +7,7 @@
 
 #define LONGEST_INTERVAL 1024
 #define TRIAL 10              /* steps that radau gets before it is judged */
-#define TRIALS_AHEAD 2        /* the explicit steps that remain must cost as much, */
+#define TRIALS_AHEAD 3        /* the explicit steps that remain must cost as much, */
 #define STEPS_AHEAD 200       /* and be so many more, for each lane, */
 #define CYCLES_AHEAD 5e4      /* or for a run alone cost so much more */
 #define PATIENCE 5            /* times its cost, a trial that failed is not repeated */
@@ -16,6 +16,7 @@
 #define HELD_BY_STABILITY 0.7 /* of its reach, an explicit step */
 #define STATE_PER_STEP 0.02 /* of itself, a state moves in a step of radau at the usual tolerance */
 #define CREEPING 1e-3       /* of itself: a state that moves less in a step does not limit it */
+#define STEPS_WORTH_A_CREEP 3e3
 #define UNNOTICED 30 /* absolute tolerances, by which an explicit method lets a stiff state swing */
 #define PROGRESS_WINDOW (1 << 20)
 #define HOPELESS_STEPS 1e12
@@ -150,7 +151,8 @@ static int is_stiff(cg_run *run, double h, double left)
         return 0;
     const double reach = h * spectral_radius(run);
     return reach > HELD_BY_STABILITY * cg_reach(worker, run->method) ||
-           (reach > 1 && has_slow_states(run, h, CREEPING)) || is_held_by_the_dying(run, h, h);
+           (reach > 1 && left > STEPS_WORTH_A_CREEP * h && has_slow_states(run, h, CREEPING)) ||
+           is_held_by_the_dying(run, h, h);
 }
 
 /* An explicit method takes over where it would cost well less, for all its shorter steps. */

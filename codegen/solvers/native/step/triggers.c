@@ -160,6 +160,16 @@ static int count_trigger(cg_run *run, ptrdiff_t j)
     return !is_too_soon;
 }
 
+/* t > 10 turns true just after 10, where no guard is 0, and its jump comes just after 10 + delay. */
+static double after_delay(const cg_run *run, double delay)
+{
+    const double time = snapped(run, run->t + delay);
+    for (ptrdiff_t k = 0; k < run->worker->flow->switches; k++)
+        if (*cg_mode(run, k) == 0 && !run->worker->flow->is_floor[k])
+            return time;
+    return nextafter(time, INFINITY);
+}
+
 static void trigger(cg_run *run, ptrdiff_t j, const double *shifts)
 {
     const cg_jump *jump = run->worker->job->jumps + j;
@@ -171,7 +181,7 @@ static void trigger(cg_run *run, ptrdiff_t j, const double *shifts)
         cg_blame(run, CG_BAD_TIMES, j);
         return;
     }
-    const cg_entry entry = {timing[0] ? snapped(run, run->t + timing[0]) : run->t, 0, 0, j,
+    const cg_entry entry = {timing[0] ? after_delay(run, timing[0]) : run->t, 0, 0, j,
                             jump->values_at_trigger ? cg_jump_values(run, jump, shifts) : NULL};
     cg_schedule(run, entry);
 }
