@@ -14,7 +14,10 @@ if TYPE_CHECKING:
     from codegen.analysis.cycles.finding import cycles
     from codegen.analysis.equilibria import equilibria
     from codegen.builder.cache import build
+    from codegen.epidemics.reproduction import reproduction_number
     from codegen.formats.loading import load
+    from codegen.inference.correlations import prcc
+    from codegen.inference.fitting import fit
     from codegen.report import plot
     from codegen.report.derive import derive
     from codegen.solvers.lyapunov import lyapunov_exponents
@@ -37,9 +40,12 @@ __all__ = [
     "cycles",
     "derive",
     "equilibria",
+    "fit",
     "load",
     "lyapunov_exponents",
     "plot",
+    "prcc",
+    "reproduction_number",
     "solve",
     "sweep",
 ]
@@ -57,6 +63,9 @@ _HOMES = {
     "build": "builder.cache",
     "load": "formats.loading",
     "lyapunov_exponents": "solvers.lyapunov",
+    "fit": "inference.fitting",
+    "prcc": "inference.correlations",
+    "reproduction_number": "epidemics.reproduction",
     "solve": "solvers.solving",
     "sweep": "solvers.sweeping",
 }

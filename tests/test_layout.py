@@ -17,6 +17,8 @@ STAGES = [
     "solvers",
     "analysis",
     "symbolic",
+    "epidemics",
+    "inference",
     "report",
     "cli",
 ]

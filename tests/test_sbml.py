@@ -56,7 +56,8 @@ def event(when, name, value, more="", at_trigger="true"):
     change = f'<eventAssignment variable="{name}">{math(value)}</eventAssignment>'
     return (
         f'<event useValuesFromTriggerTime="{at_trigger}"><trigger initialValue="true" '
-        f'persistent="true">{math(when)}</trigger>{more}{listed("EventAssignments", change)}</event>'
+        f'persistent="true">{math(when)}</trigger>{more}{listed("EventAssignments", change)}'
+        "</event>"
     )
 
 

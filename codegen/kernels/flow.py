@@ -26,6 +26,7 @@ class Flow:
     corners: list[int]  # for each switch: see `Switches`
     guards: Kernel  # the switches', then the events'
     approach: Kernel  # the rate of each switch's guard, as the states move by u and time by v[0]
+    held_guards: list[Node]  # the switches', before tuning
     surfaces: list[Node]  # the switches' guards with no mode held
     rhs: Kernel  # this and the next are the members' if no switch is in the equations
     jacobian: Kernel
@@ -90,6 +91,7 @@ def derive_flow(derivation: Derivation) -> Flow:
         switches.corners,
         guards,
         approach,
+        switches.guards,
         switches.surfaces,
         rhs,
         jacobian,

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codegen.builder.cache import build, restore
+from codegen.builder.hosting.extension import host
 from codegen.builder.hosting.solving import Pace
 from codegen.errors import BuildError, InputError
 from codegen.graph.nodes import walk
@@ -28,6 +29,16 @@ _FIRST_RELEASED_VERSION = 2  # of the table in runtime/model.h
 _SMALLEST_PLAIN_NUMBER = 2.0**-300
 
 
+@dataclass(frozen=True)
+class Carried:
+    """A `cg_carried`, and the `drifts` of each jump."""
+
+    states: int
+    count: int
+    guards: host.Interpreted
+    drifts: list[host.Interpreted]
+
+
 @dataclass(frozen=True, eq=False)
 class Prepared:
     compiled: Any
@@ -40,6 +51,7 @@ class Prepared:
     is_rational: bool
     has_taylor: bool
     has_memory: bool  # some order is a parameter, or is not 1
+    carried: Carried | None = None  # if it has sensitivities that meet switches or jumps
 
     @property
     def extras(self) -> Extras:
@@ -79,6 +91,8 @@ def prepare(model: Any) -> Prepared:
     kernels = getattr(model, "_kernels", None)
     if kernels is not None:
         return _by_kernels.get(kernels) or _by_kernels.setdefault(kernels, _from_compiled(model))
+    if isinstance(model, Prepared):
+        return model
     if isinstance(model, str | os.PathLike):
         return prepare(build(model))
     from codegen.spec.model import Model  # a compiled model needs no sympy

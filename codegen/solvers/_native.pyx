@@ -32,6 +32,7 @@ cdef extern from "driver/threads.h":
         const cg_kernel *values
         const cg_kernel *slopes
         const cg_kernel *timing
+        const cg_kernel *drifts
         const cg_kernel *schedule
         const Py_ssize_t *states
         const char *touches
@@ -53,7 +54,12 @@ cdef extern from "driver/threads.h":
         const double *data
         Py_ssize_t step
 
+    ctypedef struct cg_carried:
+        Py_ssize_t states, count
+        const cg_kernel *guards
+
     ctypedef struct cg_job:
+        cg_carried carried
         const cg_model *model
         const Py_ssize_t *position
         const Py_ssize_t *fronts
@@ -143,11 +149,13 @@ cdef const cg_kernel *kernel_in(interpreted) except NULL:
     return <const cg_kernel *><uintptr_t>interpreted.address
 
 
-cdef bytearray jump_table(jumps):
+cdef bytearray jump_table(jumps, carried):
     """It points into `jumps`, which must outlive it."""
     cdef bytearray table = bytearray(len(jumps) * sizeof(cg_jump))
     cdef cg_jump *entry = <cg_jump *><char *>table
-    for jump in jumps:
+    for place, jump in enumerate(jumps):
+        if carried is not None:
+            entry.drifts = kernel_in(carried.drifts[place])
         entry.values, entry.slopes = kernel_in(jump.values), kernel_in(jump.slopes)
         entry.timing, entry.schedule = kernel_in(jump.timing), kernel_in(jump.schedule)
         entry.states = <const Py_ssize_t *>cnp.PyArray_DATA(jump.states)
@@ -168,6 +176,9 @@ cdef int take_settings(cg_job *job, request) except -1:
     job.atol = doubles(request.atol, job.model.states)
     job.adapts, job.lifts, job.most_steps = request.adapts, request.model.lifts, request.most_steps
     job.declared = <const char *>cnp.PyArray_DATA(request.model.declared)
+    if (carried := request.model.carried) is not None and job.method < CG_COLLOCATION:
+        job.carried.states, job.carried.count = carried.states, carried.count
+        job.carried.guards, job.lifts = kernel_in(carried.guards), False
     if job.method == CG_COLLOCATION:
         chosen = request.model.fronts
     elif request.may_be_implicit:
@@ -225,7 +236,7 @@ def run(request, progress):
     job.outputs = len(times)
     job.times = doubles(times, job.outputs)
     job.max_step, job.transient = request.max_step, request.transient
-    cdef bytearray jumps = jump_table(request.jumps)
+    cdef bytearray jumps = jump_table(request.jumps, request.model.carried)
     if jumps:
         job.jumps, job.jump_count = <const cg_jump *><char *>jumps, len(request.jumps)
     if request.terms is not None:

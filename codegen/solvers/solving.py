@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, fields
 from itertools import pairwise
 from typing import Any
 
@@ -12,8 +12,9 @@ import numpy as np
 from codegen.errors import index_of, name_of
 from codegen.problem import inputs
 from codegen.problem.extras import extras_of
-from codegen.problem.prepared import Array, prepare
+from codegen.problem.prepared import Array, Prepared, prepare
 from codegen.problem.progress import Progress
+from codegen.problem.varied import varied_names
 from codegen.shown import ShownAsTable
 from codegen.solvers import jobs
 from codegen.solvers.caputo import run_judged, warn_if_inaccurate
@@ -21,6 +22,7 @@ from codegen.solvers.extension import native
 from codegen.solvers.failures import failure, warn_if_strayed
 from codegen.solvers.jobs import DEFAULT_ATOL, DEFAULT_RTOL, Job, Options
 from codegen.solvers.runs import Runs
+from codegen.solvers.sensitivities import with_slopes
 
 _SMALL_RESULT = 1 << 20  # doubles
 
@@ -59,12 +61,15 @@ class Solution(ShownAsTable):
     jumps: tuple[Crossings, ...] = ()  # for each of the model's
     _definition: str | None = None
     _p: Any = None
+    sensitivities: Any = None  # (n, k, *batch, len(t)), by the k `sensitivity_names`
+    sensitivity_names: tuple[str, ...] = ()
 
     __iter__ = None
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        """A stored result may be from before there were terms and jumps."""
-        for name, value in ({"jumps": (), "_definition": None, "_p": None} | state[1]).items():
+        """A stored result may be from before some fields were there."""
+        defaults = {f.name: f.default for f in fields(self) if f.default is not MISSING}
+        for name, value in (defaults | state[1]).items():
             setattr(self, name, value)
 
     @property
@@ -104,6 +109,7 @@ def solve(
     dx0: Any = None,
     threads: int | None = None,
     max_step: float | None = None,
+    sensitivities: Any = None,
 ) -> Solution:
     """Solve an initial value problem, or an ensemble of them if `x0` or `p` is a batch.
 
@@ -122,6 +128,8 @@ def solve(
         dx0: the initial slopes, read for orders above 1; zero by default.
         threads: for an ensemble; all cores by default.
         max_step: the longest step that a method may choose.
+        sensitivities: parameters by which to differentiate the solution; a state's name stands
+            for its initial value.
 
     A single run that fails raises, naming the time and the cause. A failed member of an ensemble is
     NaN from there on, and False in `success`.
@@ -129,6 +137,9 @@ def solve(
     prepared = prepare(model)
     times = inputs.output_times(t)
     p = inputs.parameter_rows(prepared, p)
+    if sensitivities is not None:
+        options = Options(method, rtol, atol, order, step, dx0, threads, max_step)
+        return _with_sensitivities(prepared, sensitivities, (times, x0, p), options)
     x0 = inputs.state_rows(prepared, x0, p)
     source = prepared.compiled._definition, p.copy()
     with Progress("solving") as progress:
@@ -164,6 +175,21 @@ def solve(
         solution.jumps = found[len(system.event_names) :]
     warn_if_inaccurate(runs.error, inaccurate, solution.method)
     warn_if_strayed(prepared, runs.outcomes["strayed"])
+    return solution
+
+
+def _with_sensitivities(
+    model: Prepared, given: Any, problem: tuple[Array, Any, Array], options: Options
+) -> Solution:
+    names, states = varied_names(model, given), model.compiled.state_names
+    settings = {name: getattr(options, name) for name in Options.__slots__}
+    solution: Solution
+    solution, found = with_slopes(solve, model, names, states, problem, **settings)
+    solution.y, solution.state_names = solution.y[: len(states)], states
+    solution.sensitivities, solution.sensitivity_names = found[:, 1:], names
+    solution._definition = model.compiled._definition
+    for crossings in (*solution.events.values(), *solution.jumps):
+        crossings.y = crossings.y[: len(states)]
     return solution
 
 

@@ -8,14 +8,11 @@ from typing import Any
 
 import sympy
 
+from codegen.symbolic.algebra import NoClosedForm
 from codegen.symbolic.forms import at_point, shortest
 from codegen.symbolic.precise import exact
 
 _LONGEST_FORMULA = 120  # operations
-
-
-class NoClosedForm(Exception):
-    """Says why."""
 
 
 @dataclass(frozen=True)

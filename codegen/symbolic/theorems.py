@@ -12,6 +12,7 @@ import sympy
 from codegen.errors import InputError
 from codegen.spec.model import Model
 from codegen.symbolic import boundary, forms
+from codegen.symbolic.algebra import NoClosedForm
 from codegen.symbolic.boundary import BoundaryEquilibrium
 from codegen.symbolic.budget import within
 from codegen.symbolic.claims import expression_in
@@ -90,9 +91,9 @@ class Theorems(Derivation):
                 break
             try:
                 if (points := within(min(left, self.budget / 4), partial(solve, zeros))) is None:
-                    raise boundary.NoClosedForm("no closed form was found in time")
+                    raise NoClosedForm("no closed form was found in time")
                 found += points
-            except (boundary.NoClosedForm, sympy.PolynomialError, NotImplementedError) as reason:
+            except (NoClosedForm, sympy.PolynomialError, NotImplementedError) as reason:
                 self._leave_out(f"an equilibrium with {face}, if any: {reason}")
         return found
 

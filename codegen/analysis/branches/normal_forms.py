@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +37,11 @@ class Bifurcation:
     omega: float | None = None  # the rest is for a Hopf point
     transversality: float | None = None
     l1: float | None = None
+    # Where absent states invade: Castillo-Chavez and Song's coefficients, for a right null vector
+    # of length 1 that is positive in those states.
+    direction: str | None = None  # "forward" if a < 0, and "backward" if a > 0
+    a: float | None = None
+    b: float | None = None
 
     def __repr__(self) -> str:
         return f"<{self.kind} at {self.value:.10g}, state {state_text(self.state, None)}>"
@@ -222,7 +227,20 @@ def at_zero_eigenvalue(family: Family, z: Array, scale: Array) -> tuple[Bifurcat
         else 0.0
         for name, term in printed.terms.items()
     }
-    return Bifurcation(kind, value, z[:-1], eigenvalues, evidence), directions
+    point = Bifurcation(kind, value, z[:-1], eigenvalues, evidence)
+    if kind == "transcritical":
+        point = _with_direction(point, d.lifted(printed.v), scale[:-1], evidence)
+    return point, directions
+
+
+def _with_direction(point: Bifurcation, v: Array, scale: Array, terms: dict[str, float]) -> Bifurcation:
+    """Forward: the invaders' branch is positive on the side where they grow from nothing."""
+    shares = v / scale
+    signs = set(np.sign(v[(point.state == 0) & (abs(shares) > _NEARBY * abs(shares).max())]).tolist())
+    if len(signs) != 1:
+        return point
+    a = signs.pop() * terms["w.D2f(v,v)"]
+    return replace(point, direction="forward" if a < 0 else "backward", a=a, b=terms["crossing"])
 
 
 def _curvature(

@@ -54,6 +54,7 @@ typedef struct {
 typedef struct {
     const cg_kernel *values;
     const cg_kernel *slopes;   /* of those, by u in the states and v[0] in time */
+    const cg_kernel *drifts; /* [delay, period or time][sensitivity], if any are carried */
     const cg_kernel *timing;   /* its delay and its priority */
     const cg_kernel *schedule; /* its period, and then its times */
     const ptrdiff_t *states;   /* that get the values */
@@ -61,6 +62,12 @@ typedef struct {
     ptrdiff_t trigger;   /* its place among the flow's; or -1 */
     int recurs, has_priority, at_start, persistent, values_at_trigger, past_pile_up;
 } cg_jump;
+
+/* Of a model that carries its own sensitivities: see sensitivities.h. */
+typedef struct {
+    ptrdiff_t states, count; /* the first are those that it had before; the second is 0 for none */
+    const cg_kernel *guards; /* [switch][sensitivity]: the slopes of the guards at a fixed time */
+} cg_carried;
 
 /* A vector per member, `step` doubles apart: 0 if all share one. */
 typedef struct {
@@ -96,6 +103,7 @@ typedef struct {
     ptrdiff_t peaks; /* how many of each state's last ones a summary keeps, in further rows */
     const cg_jump *jumps;
     ptrdiff_t jump_count;
+    cg_carried carried;
     const cg_kernel *terms; /* that a summary has in further columns; or NULL */
 
     double *y;       /* [state][member][output] */

@@ -10,13 +10,19 @@ void cg_open_agenda(cg_run *run)
         run->status = CG_NO_MEMORY;
 }
 
+void cg_discard(cg_entry entry)
+{
+    free(entry.values);
+    free(entry.shifts);
+}
+
 void cg_append(cg_run *run, cg_entries *list, cg_entry entry)
 {
     if (list->count == list->capacity) {
         const ptrdiff_t capacity = 2 * list->capacity + 8;
         cg_entry *grown = realloc(list->entries, (size_t)capacity * sizeof *grown);
         if (!grown) {
-            free(entry.values);
+            cg_discard(entry);
             run->status = CG_NO_MEMORY;
             return;
         }
@@ -63,7 +69,7 @@ static void drop(cg_entries *list, ptrdiff_t jump)
     ptrdiff_t kept = 0;
     for (ptrdiff_t k = 0; k < list->count; k++)
         if (jump < 0 || list->entries[k].jump == jump)
-            free(list->entries[k].values);
+            cg_discard(list->entries[k]);
         else
             list->entries[kept++] = list->entries[k];
     list->count = kept;

@@ -8,7 +8,9 @@ typedef struct {
     double time;
     double first, turn; /* of one that recurs: `time` is the first and so many periods */
     ptrdiff_t jump;
-    double *values; /* if they were computed when it was triggered; the entry owns them */
+    double *values; /* if they were computed when it was triggered; the entry owns them, */
+    double *shifts; /* and these: see sensitivities.h */
+    ptrdiff_t listed; /* the place of `first` among the jump's times; or -1 */
 } cg_entry;
 
 typedef struct {
@@ -38,6 +40,7 @@ void cg_schedule(cg_run *run, cg_entry entry);
 
 void cg_sort_agenda(cg_agenda *agenda);
 cg_entry cg_remove(cg_entries *list, ptrdiff_t place);
+void cg_discard(cg_entry entry);
 void cg_cancel(cg_agenda *agenda, ptrdiff_t jump);
 void cg_close_agenda(cg_run *run);
 

@@ -1,5 +1,6 @@
 #include "step/crossing.h"
 #include "step/guards.h"
+#include "step/sensitivities.h"
 #include "step/sliding.h"
 
 /* Room for the modes, and for the guards on each side of a switch. */
@@ -81,4 +82,8 @@ void cg_cross(cg_run *run)
         if (fabs(now - before[k]) > 0 && attracts(run, k, upper))
             begin_sliding(run, k, upper);
     }
+    if (run->worker->job->carried.count && run->sliding >= 0)
+        run->status = CG_SLIDING;
+    else if (run->worker->job->carried.count)
+        cg_carry_across(run, before);
 }

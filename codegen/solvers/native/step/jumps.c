@@ -1,5 +1,3 @@
-#include <stdlib.h>
-
 #include "step/accept.h"
 #include "step/crossing.h"
 #include "step/events.h"
@@ -7,6 +5,7 @@
 #include "step/hazards.h"
 #include "step/jumps.h"
 #include "step/lifts.h"
+#include "step/sensitivities.h"
 #include "step/summary.h"
 #include "step/tangents.h"
 #include "step/triggers.h"
@@ -102,17 +101,24 @@ void cg_make_jumps(cg_run *run)
     if (now->count && worker->job->watch_events && run->steps && run->t != worker->end)
         cg_record_final_events(run);
     while (now->count && run->status == CG_RUNNING) {
-        const cg_entry entry = cg_remove(now, most_urgent(run));
+        cg_entry entry = cg_remove(now, most_urgent(run));
         const cg_jump *jump = worker->job->jumps + entry.jump;
-        double *values = entry.values ? entry.values : cg_jump_values(run, jump, shifts);
+        if (entry.shifts)
+            cg_copy(cg_shifts(run), entry.shifts, worker->job->carried.count);
+        else
+            cg_shift_to_schedule(run, jump, entry.listed, entry.turn);
+        if (!entry.values)
+            entry.values = cg_jump_values(run, jump, shifts);
         if (++made > most)
             cg_blame(run, CG_PILE_UP, entry.jump);
+        cg_follow_shifts(run, run->x, 1);
         if (run->status == CG_RUNNING)
-            assign(run, entry.jump, values);
-        free(values);
+            assign(run, entry.jump, entry.values);
+        cg_discard(entry);
         if (run->status != CG_RUNNING)
             return;
         cg_cease_sliding(run);
+        cg_follow_shifts(run, run->x, -1);
         cg_notice_triggers(run, shifts);
     }
     if (run->status != CG_RUNNING)

@@ -2,6 +2,7 @@
 
 #include "base/scratch.h"
 #include "step/guards.h"
+#include "step/sensitivities.h"
 #include "step/triggers.h"
 
 #define SAME_TIME (8 * DBL_EPSILON) /* relative: 3 * 0.1 is meant to be 0.3 */
@@ -25,10 +26,10 @@ static double snapped(const cg_run *run, double time)
     return low < job->outputs && job->times[low] <= time + slack ? job->times[low] : time;
 }
 
-static cg_entry at_turn(const cg_run *run, ptrdiff_t j, double first, double turn)
+static cg_entry at_turn(const cg_run *run, ptrdiff_t j, ptrdiff_t listed, double first, double turn)
 {
     const double time = turn ? first + turn * run->agenda->records[j].period : first;
-    return (cg_entry){snapped(run, time), first, turn, j};
+    return (cg_entry){snapped(run, time), first, turn, j, .listed = listed};
 }
 
 /* A listed time counts even if it is the start. A recurrence does not, since a run that ended there
@@ -45,11 +46,11 @@ static void enter_times(cg_run *run, ptrdiff_t j, const double *schedule)
         cg_blame(run, CG_PILE_UP, j);
     for (ptrdiff_t k = 0; k < (listed ? listed : jump->recurs) && run->status == CG_RUNNING; k++) {
         const double first = listed ? schedule[1 + k] : 0;
-        cg_entry entry = at_turn(run, j, first, 0);
+        cg_entry entry = at_turn(run, j, listed ? k : -1, first, 0);
         if (jump->recurs && (!listed || entry.time < run->t)) {
-            entry = at_turn(run, j, first, floor((run->t - first) / period));
+            entry = at_turn(run, j, listed ? k : -1, first, floor((run->t - first) / period));
             for (int tries = 0; tries < 2 && entry.time <= run->t; tries++)
-                entry = at_turn(run, j, first, entry.turn + 1);
+                entry = at_turn(run, j, listed ? k : -1, first, entry.turn + 1);
         }
         if (isnan(first))
             cg_blame(run, CG_BAD_TIMES, j);
@@ -121,6 +122,7 @@ double *cg_jump_values(cg_run *run, const cg_jump *jump, const double *shifts)
     x += worker->flow->triggers->values;
     for (ptrdiff_t i = 0; i < n; i++)
         x[i] = cg_unlifted(run->x[i], run->lift[i]);
+    cg_follow_shifts(run, x, 1);
     cg_evaluate(run, jump->values, run->t, x, values);
     for (ptrdiff_t v = 1; v < vectors; v++) {
         cg_copy(x, run->x + v * n, n);
@@ -182,7 +184,7 @@ static void trigger(cg_run *run, ptrdiff_t j, const double *shifts)
         return;
     }
     const cg_entry entry = {timing[0] ? after_delay(run, timing[0]) : run->t, 0, 0, j,
-                            jump->values_at_trigger ? cg_jump_values(run, jump, shifts) : NULL};
+                            jump->values_at_trigger ? cg_jump_values(run, jump, shifts) : NULL, cg_shifts_after_delay(run, jump)};
     cg_schedule(run, entry);
 }
 
@@ -202,7 +204,7 @@ static void take_due(cg_run *run)
             now->entries[k - 1] = moved;
         }
         if (run->worker->job->jumps[entry.jump].recurs)
-            cg_schedule(run, at_turn(run, entry.jump, entry.first, entry.turn + 1));
+            cg_schedule(run, at_turn(run, entry.jump, entry.listed, entry.first, entry.turn + 1));
     }
     run->next_jump = later->count ? later->entries[later->count - 1].time : INFINITY;
 }

@@ -1,0 +1,1 @@
+"""What data and ranges say about parameters: fits, and rank correlations."""
