@@ -21,7 +21,9 @@ def by_differences(system, times, names, **options):
     for name in names:
         value = m.parameters()[m.parameter_names.index(name)]
         step = 1e-4 * (abs(value) or 1)
-        runs = solve(m, times, p={name: value + step * np.array([-2, -1, 1, 2])}, rtol=1e-13, **options)
+        runs = solve(
+            m, times, p={name: value + step * np.array([-2, -1, 1, 2])}, rtol=1e-13, **options
+        )
         slopes.append(np.array([1, -8, 8, -1]) @ runs.y / (12 * step))
     return np.stack(slopes, axis=1)
 
@@ -83,7 +85,9 @@ def test_an_ensemble_with_given_initial_values_and_tolerances():
     system, periods = ROUGH["doses"], np.array([1.3, 0.9, 2.0])
     runs = solve(system, TIMES, {"x": 3}, {"b": periods}, sensitivities=["b", "x"], atol=1e-11)
     assert runs.sensitivities.shape == (2, 2, 3, 4) and runs.jumps[0].y.shape[0] == 2
-    assert_close(runs.sensitivities[:, :1, 0], by_differences(system, TIMES, "b", x0={"x": 3}), 1e-6)
+    assert_close(
+        runs.sensitivities[:, :1, 0], by_differences(system, TIMES, "b", x0={"x": 3}), 1e-6
+    )
     ends = [solve(system, TIMES, {"x": 3 + h}, rtol=1e-13).y for h in (-1e-4, 1e-4)]
     assert_close(runs.sensitivities[:, 1, 0], (ends[1] - ends[0]) / 2e-4, 1e-6)
 

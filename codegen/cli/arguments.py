@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -119,8 +120,7 @@ def add_solver_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--until", type=number, required=True, metavar="T", help="the last time")
     add_start_option(parser)
-    add("--show", action="append", default=[], metavar="NAME",
-        help="a state or term to show, in place of all; may be repeated")  # fmt: skip
+    add_show_option(parser, "a state or term to show")
     add(
         "--method",
         help="auto, taylor, dop853 or radau; with memory, collocation, pece or trapezoid",
@@ -130,6 +130,28 @@ def add_solver_options(parser: argparse.ArgumentParser) -> None:
     add("--step", type=number, help="with memory, the step of an even grid")
     add("--max-step", type=number, metavar="H", help="the longest step")
     add("--csv", type=output_file, metavar="FILE", help="write the table here, with every digit")
+
+
+def add_show_option(parser: argparse.ArgumentParser, what: str = "a state to draw") -> None:
+    parser.add_argument("--show", action="append", default=[], metavar="NAME",
+                        help=f"{what}, in place of all; may be repeated")  # fmt: skip
+
+
+def add_infected_options(parser: argparse.ArgumentParser, required: bool = False) -> None:
+    add = parser.add_argument
+    add("--infected", type=lambda text: [name.strip() for name in text.split(",")], action="extend",
+        required=required, metavar="E,I,...", help="the infected states")  # fmt: skip
+    add("--new", type=partial(_named, form="state=formula"), action="append",
+        metavar="STATE=FORMULA", help="a state's new infections; may be repeated")  # fmt: skip
+
+
+def reproduction(options: argparse.Namespace, model: Model, p: Array) -> Any:
+    """None without --infected."""
+    if not options.infected:
+        return None
+    from codegen.epidemics.reproduction import reproduction_number
+
+    return reproduction_number(model, options.infected, p, new=options.new and dict(options.new))
 
 
 def add_start_option(parser: argparse.ArgumentParser) -> None:

@@ -23,6 +23,7 @@ def register(commands: arguments.Commands) -> None:
         metavar="NAME=LOW:HIGH", help="a parameter and its range; two give a plane")  # fmt: skip
     arguments.add_analysis_options(parser)
     arguments.add_plot_option(parser)
+    arguments.add_show_option(parser)
     add("--json", action="store_true", help="print JSON, with the branches, in place of a table")
 
 
@@ -60,7 +61,7 @@ def _diagram(
         envelope = (
             None if cycles else exploring.envelope(model, diagram, p, shared["x0"], options.order)
         )
-        states = plot.diagrams.steady_states(diagram)[: plot.style.MOST_PANELS]
+        states = plot.style.panels(plot.diagrams.steady_states(diagram), options.show)
         draw = partial(plot.bifurcation_diagram, diagram, envelope=envelope, cycles=cycles)
         save_panels(options.plot, [partial(draw, x) for x in states])
 

@@ -31,6 +31,7 @@ def register(commands: arguments.Commands) -> None:
     add("--at", type=arguments.number, metavar="VALUE", help="also give the cycles at this value")
     arguments.add_analysis_options(parser)
     arguments.add_plot_option(parser)
+    arguments.add_show_option(parser)
     add("--json", action="store_true", help="print JSON, with the families, in place of tables")
 
 
@@ -73,6 +74,6 @@ def _plot(options: argparse.Namespace, model: Any, p: Any, found: Any) -> None:
         if is_forced(model)
         else bifurcations(model.compiled, found.parameter, found.range, p, **shared)
     )
-    states = plot.diagrams.steady_states(diagram)[: plot.style.MOST_PANELS - 1]
+    states = plot.style.panels(plot.diagrams.steady_states(diagram), options.show)
     panels = [partial(plot.bifurcation_diagram, diagram, x, cycles=found) for x in states]
     save_panels(options.plot, panels + [partial(plot.periods, found)] * bool(found.families))

@@ -13,7 +13,7 @@ def save_panels(
     """Each panel is a plot function that lacks only its axes."""
     from codegen.report.plot import style
 
-    columns = 2 if len(panels) > 1 else 1
+    columns = 3 if len(panels) > 4 else 2 if len(panels) > 1 else 1
     rows = -(-len(panels) // columns)
     figure = style.new_figure((size[0] * columns, size[1] * rows))
     # All axes exist before any is drawn on, since labels are placed by the final layout.

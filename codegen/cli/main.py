@@ -17,13 +17,29 @@ from codegen.cli import (
     cycles,
     derive,
     equilibria,
+    fit,
+    r0,
     report,
+    sensitivity,
     solve,
     sweep,
 )
 from codegen.errors import CodegenError
 
-_COMMANDS = (build, solve, sweep, equilibria, bifurcations, cycles, derive, report, convert)
+_COMMANDS = (
+    build,
+    solve,
+    sweep,
+    equilibria,
+    bifurcations,
+    cycles,
+    r0,
+    sensitivity,
+    fit,
+    derive,
+    report,
+    convert,
+)
 _INTERRUPTED = 130
 
 

@@ -11,6 +11,8 @@ from codegen.cli import arguments
 from codegen.cli.figures import save_panels
 from codegen.cli.tables import print_table, write_csv
 
+_POINTS = 1000
+
 
 def register(commands: arguments.Commands) -> None:
     parser = arguments.model_command(commands, "solve", "simulate a model", run)
@@ -30,7 +32,7 @@ def run(options: argparse.Namespace) -> int:
     from codegen.solvers.solving import solve
 
     model, p = arguments.load_model(options)
-    points = options.points or 1000
+    points = options.points or _POINTS
     names = arguments.shown_names(options, model, model.system.parameter_names)
     columns = 1 + len(model.system.state_names) + len(names)
     require_memory(points * 6 * columns, "the table", "ask for fewer --points")
@@ -55,7 +57,11 @@ def run(options: argparse.Namespace) -> int:
     if options.plot:
         from codegen.report import plot
 
-        save_panels(options.plot, [partial(plot.time_series, solution, options.show or None)])
+        drawn = solution
+        if points < _POINTS:
+            times = np.linspace(options.t0, options.until, _POINTS + 1)
+            drawn = solve(model.compiled, times, p=p, **arguments.solver_options(options, model))
+        save_panels(options.plot, [partial(plot.time_series, drawn, options.show or None)])
     note = f"{solution.steps:,} steps of {solution.method}"
     note += f", {sum(map(len, solution.jumps)):,} jumps" * bool(solution.jumps)
     if solution.error is not None and np.isfinite(solution.error):

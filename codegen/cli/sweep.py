@@ -95,7 +95,8 @@ def run(options: argparse.Namespace) -> int:
 def _plot(options: argparse.Namespace, model: Any, p: Any, result: Any) -> None:
     from codegen.report import exploring, plot
 
-    states = (options.show or result.state_names)[: plot.style.MOST_PANELS]
+    has_panels = len(result.vary) == 2 or result.peaks is not None
+    states = options.show or plot.style.panels(result.state_names if has_panels else [])
     if len(result.vary) == 2:
         save_panels(options.plot, [partial(plot.parameter_map, result, x) for x in states])
     elif result.peaks is None:

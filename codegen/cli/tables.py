@@ -57,10 +57,12 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[float]]) -> None:
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\r\n")
-    # A spreadsheet would run a name that starts like a formula.
-    writer.writerow(f"'{name}" if name.lstrip()[:1] in tuple("=+-@") else name for name in header)
-    writer.writerows(rows)
+    for row in (header, *rows):
+        # A spreadsheet would run a name that starts like a formula.
+        writer.writerow(
+            f"'{v}" if isinstance(v, str) and v.lstrip()[:1] in tuple("=+-@") else v for v in row
+        )
     write_output(path, text.getvalue().encode())

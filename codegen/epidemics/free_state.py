@@ -92,8 +92,15 @@ class FreeState:
             )
         terms = written_out(model.terms)
         start = {x: exact(sympy.S(v).xreplace(terms)) for x, v in model.initial.items()}
-        flows = {x: by_shape(summands(f, splitting.states), splitting.states) for x, f in splitting.equations.items()}
-        exposed = [x for x in self.resting if any(s.has(x) and s.has(*splitting.infected) for s in flows[x])]
+        flows = {
+            x: by_shape(summands(f, splitting.states), splitting.states)
+            for x, f in splitting.equations.items()
+        }
+        exposed = [
+            x
+            for x in self.resting
+            if any(s.has(x) and s.has(*splitting.infected) for s in flows[x])
+        ]
         order = [*splitting.infected, *(x for x in splitting.others if x not in exposed), *exposed]
         shapes = list(dict.fromkeys(shape for own in flows.values() for shape in own))
         table = sympy.Matrix([[flows[x].get(shape, 0) for x in order] for shape in shapes])
@@ -101,7 +108,9 @@ class FreeState:
         for row in sympy.Matrix.hstack(*totals).T.rref()[0].tolist() if totals else ():
             weights = dict(zip(order, row, strict=True))
             takers = [x for x in exposed if weights[x] > 0 and start[x] != 0]
-            lacking, room = (sum(weights[x] * start[x] for x in xs) for xs in (splitting.infected, takers))
+            lacking, room = (
+                sum(weights[x] * start[x] for x in xs) for xs in (splitting.infected, takers)
+            )
             start |= {x: sympy.cancel(start[x] * (room + lacking) / room) for x in takers}
         self.notes.append(
             "the infection-free states form a family; this one keeps the initial state's totals, "
@@ -113,7 +122,10 @@ class FreeState:
     @cached_property
     def _uninfected(self) -> Any:
         model = self._model
-        bounds = {x: model.bounds[x] if np.isfinite(model.bounds[x]).any() else (0, None) for x in self.resting}
+        bounds = {
+            x: model.bounds[x] if np.isfinite(model.bounds[x]).any() else (0, None)
+            for x in self.resting
+        }
         order = {x: model.order[x] for x in self.resting}
         return prepare(Model(self._rates, model.parameters, bounds=bounds, order=order))
 
@@ -128,7 +140,10 @@ class FreeState:
         matrices = np.moveaxis(np.where(is_fit, entries, 0), 0, -1).reshape(*p.shape[1:], n, n)
         spectra = np.linalg.eigvals(matrices)
         floor = _NEUTRAL * abs(spectra).max(axis=-1, initial=0, keepdims=True)
-        orders = [p[self._parameters.index(o)] if o in self.present else o for o in map(model.order.get, self.resting)]
+        orders: list[Any] = [
+            p[self._parameters.index(o)] if o in self.present else o
+            for o in map(model.order.get, self.resting)
+        ]
         order = np.max(np.broadcast_arrays(0.0, *orders), axis=0)[..., None]
         return np.asarray(is_fit & (stability.margins(spectra, order) <= floor).all(axis=-1))
 
@@ -136,9 +151,14 @@ class FreeState:
         compiled, start = self._uninfected.compiled, None
         if self._model.initial is not None:
             given = self._start or self._model.initial
-            terms, at_p = written_out(self._model.terms), dict(zip(self._parameters, p.tolist(), strict=True))
+            terms, at_p = (
+                written_out(self._model.terms),
+                dict(zip(self._parameters, p.tolist(), strict=True)),
+            )
             start = [float(sympy.S(given[x]).xreplace(terms).xreplace(at_p)) for x in self.resting]
-        found = [e for e in equilibria(compiled, p, x0=start) if self._is_fit(p, np.nan_to_num(e.state))]
+        found = [
+            e for e in equilibria(compiled, p, x0=start) if self._is_fit(p, np.nan_to_num(e.state))
+        ]
         if not found:
             raise InputError(
                 "without infection the model has no stable equilibrium (van den Driessche and "
@@ -149,7 +169,10 @@ class FreeState:
             self._restored()
             return self._searched(p, near)
         states = np.array([np.where(np.isnan(e.state), start or 0, e.state) for e in found])
-        if not all(e.isolated for e in found) and self._field(np.r_[p, start])[: len(states[0])].any():
+        if (
+            not all(e.isolated for e in found)
+            and self._field(np.r_[p, start])[: len(states[0])].any()
+        ):
             raise InputError(
                 "the infection-free states form a curve that no conserved total cuts; start the "
                 "spec's `initial` on the one that is meant"
@@ -163,7 +186,11 @@ class FreeState:
                 near = solve(compiled, [0, _SETTLING / slowest], start, p, order=1).y[:, -1]
             self.notes.append(
                 f"{len(found)} infection-free states are stable; this is the one "
-                + ("with the most states present" if start is None else "that the initial state leads to")
+                + (
+                    "with the most states present"
+                    if start is None
+                    else "that the initial state leads to"
+                )
             )
         sizes = abs(states).max(axis=0)
         gaps = (states - (states[0] if near is None else near)) / np.where(sizes, sizes, 1)
@@ -183,10 +210,17 @@ class FreeState:
 
     def at(self, p: Array) -> Array:
         """For (parameters, members). NaN where there is none."""
-        values = np.full((len(self.resting), p.shape[1]), np.nan) if self.formulas is None else self._closed(p)
+        values = (
+            np.full((len(self.resting), p.shape[1]), np.nan)
+            if self.formulas is None
+            else self._closed(p)
+        )
         for k in np.flatnonzero(~self._is_fit(p, values)):
             values[:, k] = np.nan
-            with suppress(CodegenError), warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            with (
+                suppress(CodegenError),
+                warnings.catch_warnings(action="ignore", category=AccuracyWarning),
+            ):
                 values[:, k] = self._searched(p[:, k].copy(), self.values)
         return values
 
@@ -200,4 +234,8 @@ class FreeState:
             return -np.linalg.solve(both[:, m:], both[:, :m])
         totals = null_space(both[:, m:].T, _NEUTRAL).T
         starts = Numeric([self._start[x] for x in self.resting], self._parameters).slopes(self._p)
-        return np.asarray(np.linalg.lstsq(np.r_[both[:, m:], totals], np.r_[-both[:, :m], totals @ starts], rcond=None)[0])
+        return np.asarray(
+            np.linalg.lstsq(
+                np.r_[both[:, m:], totals], np.r_[-both[:, :m], totals @ starts], rcond=None
+            )[0]
+        )

@@ -20,7 +20,7 @@ from codegen.problem import inputs
 from codegen.problem.prepared import Array, prepare
 from codegen.shown import ShownAsTable
 from codegen.spec.model import Model
-from codegen.symbolic.algebra import upright
+from codegen.symbolic.algebra import tidied, upright
 from codegen.symbolic.budget import within
 from codegen.symbolic.forms import as_model
 from codegen.symbolic.numeric import Numeric
@@ -109,18 +109,26 @@ class _Generation:
         F, V = self.matrices(np.concatenate([p, self.free.at(p)]))
         is_valid = ~np.any([fault.any(axis=(-1, -2)) for fault in _faults(F, V)], axis=0)
         values = np.full(len(F), np.nan)
-        values[is_valid] = abs(np.linalg.eigvals(np.linalg.solve(V[is_valid], F[is_valid]))).max(axis=-1)
+        values[is_valid] = abs(np.linalg.eigvals(np.linalg.solve(V[is_valid], F[is_valid]))).max(
+            axis=-1
+        )
         return values
 
 
 def _faults(F: Array, V: Array) -> list[Array]:
-    """By entry: not finite, a negative F, a positive V off the diagonal, and a V that keeps some."""
+    """By entry: not finite, a negative F, a positive V off the diagonal, and a V that keeps
+    some."""
     is_finite = np.isfinite(F + V)
     F, V = np.where(is_finite, F, 0), np.where(is_finite, V, 0)
     noise = _ROUNDING * (abs(F) + abs(V))
     spectra = np.linalg.eigvals(V)
     lasts = spectra.real <= _ROUNDING * abs(np.diagonal(V, 0, -1, -2)).min(axis=-1, keepdims=True)
-    return [~is_finite, -noise > F, (noise < V) & ~np.eye(F.shape[-1], dtype=bool), lasts[..., None]]
+    return [
+        ~is_finite,
+        -noise > F,
+        (noise < V) & ~np.eye(F.shape[-1], dtype=bool),
+        lasts[..., None],
+    ]
 
 
 def _require_conditions(F: Array, V: Array, names: list[str]) -> None:
@@ -140,8 +148,11 @@ def _require_conditions(F: Array, V: Array, names: list[str]) -> None:
             raise InputError(message.format(*(names[k] for k in np.argwhere(fault)[0])))
 
 
-def _require_threshold(model: Model, p: Array, state: Array, rows: list[int], F: Array, value: float) -> None:
-    """In the compiled Jacobian, with new infections divided by R0, the rightmost eigenvalue is 0."""
+def _require_threshold(
+    model: Model, p: Array, state: Array, rows: list[int], F: Array, value: float
+) -> None:
+    """In the compiled Jacobian, with new infections divided by R0, the rightmost eigenvalue is
+    0."""
     jacobian = prepare(model).compiled.jacobian(0.0, np.nan_to_num(state), p)[np.ix_(rows, rows)]
     spectrum = np.linalg.eigvals(jacobian - F + F / value)
     size = (abs(np.diag(jacobian)) + abs(np.diag(F))).max()
@@ -153,13 +164,17 @@ def _require_threshold(model: Model, p: Array, state: Array, rows: list[int], F:
 
 
 def _indices(generation: _Generation, F: Array, V: Array, p: Array, value: float) -> Array:
-    """From the eigenvectors of F v = R0 V v. Strains that tie give NaN where their slopes differ."""
+    """From the eigenvectors of F v = R0 V v. Strains that tie give NaN where their slopes
+    differ."""
     slopes = generation.entries.slopes(generation.point)
     with np.errstate(all="ignore"):
         total = (slopes[:, : len(p)] + slopes[:, len(p) :] @ generation.free.slopes()) * p
         dF, dV = np.where(p == 0, 0, total).T.reshape(len(p), 2, *F.shape).transpose(1, 0, 2, 3)
         spectrum, left, right = eig(np.linalg.solve(V, F), left=True)
-        pairs = [(np.linalg.solve(V.T, left[:, k].real), right[:, k].real) for k in np.flatnonzero(abs(spectrum - value) <= _AGREEMENT * value)]
+        pairs = [
+            (np.linalg.solve(V.T, left[:, k].real), right[:, k].real)
+            for k in np.flatnonzero(abs(spectrum - value) <= _AGREEMENT * value)
+        ]
         found = np.array([w @ (dF / value - dV) @ v / (w @ V @ v) for w, v in pairs])
     found = np.where(abs(found) < _ROUNDING, 0, found)
     return np.where(np.ptp(found, axis=0) <= _AGREEMENT, found[0], np.nan)
@@ -186,11 +201,15 @@ def reproduction_number(
     F, V = generation.matrices(generation.point)
     _require_conditions(F, V, names := [x.name for x in splitting.infected])
     value = float(abs(np.linalg.eigvals(np.linalg.solve(V, F))).max())
-    known = dict.fromkeys(splitting.infected, 0.0) | dict(zip(free.resting, free.values, strict=True))
+    known = dict.fromkeys(splitting.infected, 0.0) | dict(
+        zip(free.resting, free.values, strict=True)
+    )
     state = np.array([known.get(x, np.nan) for x in splitting.states])
     notes, indices = list(free.notes), np.full(len(values), np.nan)
     if value:
-        _require_threshold(spec, values, state, [*map(splitting.states.index, splitting.infected)], F, value)
+        _require_threshold(
+            spec, values, state, [*map(splitting.states.index, splitting.infected)], F, value
+        )
         indices = _indices(generation, F, V, values, value)
     if np.isnan(indices).any():
         notes.append("some indices are NaN: R0 is 0, or two strains tie and it has a kink")
@@ -202,7 +221,10 @@ def reproduction_number(
         closed = dict(zip(free.resting, free.formulas, strict=True))
         work = partial(radius_of, generation.F, generation.V, closed, free.present)
         formula = within(_SECONDS_FOR_THE_FORMULA, work)
-    if formula is not None and not abs(complex(formula.xreplace(free.present)) - value) <= _AGREEMENT * value:
+    if (
+        formula is not None
+        and not abs(complex(formula.xreplace(free.present)) - value) <= _AGREEMENT * value
+    ):
         formula = None
     if formula is None:
         notes.append("R0 has no short closed form here, and is computed numerically")
@@ -215,8 +237,10 @@ def reproduction_number(
         dict(zip((s.name for s in spec.parameters), indices.tolist(), strict=True)),
         tuple(names),
         tuple(x.name for x in splitting.states),
-        None if free.formulas is None else {x.name: upright(f, free.present) for x, f in closed.items()},
-        {x.name: sympy.factor_terms(sympy.Add(*terms)) for x, terms in generation.new.items()},
+        None
+        if free.formulas is None
+        else {x.name: upright(f, free.present) for x, f in closed.items()},
+        {x.name: tidied(sympy.Add(*terms), free.present) for x, terms in generation.new.items()},
         tuple(notes),
         spec,
         values,

@@ -47,7 +47,9 @@ class Splitting:
         return self.states[index_of(key, names, "state")]
 
     def _require_none_without_infection(self, rate: Any, what: str) -> None:
-        powers = {p: 0 for p in rate.atoms(sympy.Pow) if p.base in self.absent and not p.exp.is_number}
+        powers = {
+            p: 0 for p in rate.atoms(sympy.Pow) if p.base in self.absent and not p.exp.is_number
+        }
         left = rate.xreplace(powers).xreplace(self.absent)
         if left.has(sympy.nan, sympy.zoo) or not is_zero(left):
             raise InputError(
@@ -58,7 +60,9 @@ class Splitting:
 
     def given(self, new: Any) -> dict[Any, list[Any]]:
         if not isinstance(new, Mapping):
-            raise InputError("new must map infected states to their new infections, as {E: beta*S*I}")
+            raise InputError(
+                "new must map infected states to their new infections, as {E: beta*S*I}"
+            )
         found: dict[Any, list[Any]] = {x: [] for x in self.infected}
         for key, value in new.items():
             if (x := self._state(key)) not in found:
@@ -81,7 +85,9 @@ class Splitting:
     def _parts(self, rate: Any) -> Iterator[Any]:
         """I (b S - a y) is two terms, and b S I (1 - k V) is one."""
         for term in summands(rate, self.infected):
-            is_one = any(f.as_base_exp()[0] in self.others for f in sympy.Mul.make_args(sympy.numer(term)))
+            is_one = any(
+                f.as_base_exp()[0] in self.others for f in sympy.Mul.make_args(sympy.numer(term))
+            )
             yield from [term] if is_one else summands(term, self.states)
 
     def slopes(self, terms: Sequence[Any]) -> list[Any]:
@@ -89,7 +95,9 @@ class Splitting:
         found = dict.fromkeys(self.infected, sympy.S.Zero)
         for term in (part for each in terms for part in summands(each, self.infected)):
             x = next((f for f in sympy.Mul.make_args(term) if f in found), None)
-            if x is not None and not (rest := (term / x).xreplace(self.absent)).has(sympy.nan, sympy.zoo):
+            if x is not None and not (rest := (term / x).xreplace(self.absent)).has(
+                sympy.nan, sympy.zoo
+            ):
                 found[x] += rest
                 continue
             for x in self.infected:
@@ -105,7 +113,9 @@ class Splitting:
 def likely_infected(model: Model, faces: Sequence[Sequence[Any]]) -> list[Any]:
     """The states of each invariant face that gains exactly what another state loses by contact."""
     terms, states = written_out(model.terms), list(model.equations)
-    flows = {x: by_shape(summands(f.xreplace(terms), states), states) for x, f in model.equations.items()}
+    flows = {
+        x: by_shape(summands(f.xreplace(terms), states), states) for x, f in model.equations.items()
+    }
 
     def is_infection(face: Sequence[Any], shape: Any) -> bool:
         gained, lost = (
@@ -117,8 +127,15 @@ def likely_infected(model: Model, faces: Sequence[Sequence[Any]]) -> list[Any]:
             outside
             and shape.has(*outside)
             and is_zero(gained + lost)
-            and gained.xreplace(model.parameters).is_positive
+            and sympy.S(gained.xreplace(model.parameters)).is_positive
         )
 
-    chosen = {x for face in faces for own in face for shape in flows[own] if is_infection(face, shape) for x in face}
+    chosen = {
+        x
+        for face in faces
+        for own in face
+        for shape in flows[own]
+        if is_infection(face, shape)
+        for x in face
+    }
     return [x for x in states if x in chosen] if len(chosen) < len(states) else []

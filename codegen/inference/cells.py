@@ -51,11 +51,19 @@ def is_number(text: str) -> bool:
 def numbers(cells: Sequence[Cell], usual_point: str | None) -> list[float]:
     """NaN for an empty cell. `usual_point` is the decimal mark if no cell shows which it is."""
     texts = ["" if is_missing(text) else plain(text) for _, text in cells]
-    readings = {point: [_number(text, point) if text else math.nan for text in texts] for point in ".,"}
+    readings = {
+        point: [_number(text, point) if text else math.nan for text in texts] for point in ".,"
+    }
     for cell, *values in zip(cells, *readings.values(), strict=True):
         if values == [None, None]:
-            raise InputError(f"{cell[0]}: {cell[1][:40]!r} is not a number; mend it, or leave it empty")
-    whole = {point: [v for v in values if v is not None] for point, values in readings.items() if None not in values}
+            raise InputError(
+                f"{cell[0]}: {cell[1][:40]!r} is not a number; mend it, or leave it empty"
+            )
+    whole = {
+        point: [v for v in values if v is not None]
+        for point, values in readings.items()
+        if None not in values
+    }
     if not whole:
         comma, dot = (cells[values.index(None)] for values in readings.values())
         raise InputError(
@@ -75,9 +83,19 @@ def numbers(cells: Sequence[Cell], usual_point: str | None) -> list[float]:
 
 def _moment(text: str, is_day_first: bool) -> datetime | None:
     found = _MOMENT.fullmatch(plain(text))
-    words = re.findall(r"[^\W\d]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", found["date"].lower())) if found else []
-    months = [k for word in words for name, k in _MONTHS.items() if word[2:] and name.startswith(word)]
-    days = [word for word in words if word[2:] and any(d.lower().startswith(word) for d in calendar.day_name)]
+    words = (
+        re.findall(r"[^\W\d]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", found["date"].lower()))
+        if found
+        else []
+    )
+    months = [
+        k for word in words for name, k in _MONTHS.items() if word[2:] and name.startswith(word)
+    ]
+    days = [
+        word
+        for word in words
+        if word[2:] and any(d.lower().startswith(word) for d in calendar.day_name)
+    ]
     parts = [word for word in words if word.isdecimal()]
     if not found or len(parts) + len(months) != 3 or len(words) - len(days) != 3 or len(months) > 1:
         return None
@@ -88,7 +106,9 @@ def _moment(text: str, is_day_first: bool) -> datetime | None:
     hour = int(found["hour"] or 0)
     hour = hour % 12 + 12 * (found["half"].lower() == "pm") if found["half"] else hour
     zone = re.fullmatch(r"([-+]\d\d):?(\d\d)", found["zone"] or "")
-    ahead = timedelta(hours=int(zone[1]), minutes=int(zone[1][0] + zone[2])) if zone else timedelta()
+    ahead = (
+        timedelta(hours=int(zone[1]), minutes=int(zone[1][0] + zone[2])) if zone else timedelta()
+    )
     with suppress(ValueError, OverflowError):
         full = int(year) if len(year) == 4 else datetime.strptime(year, "%y").year
         start = datetime(full, month, day, hour, int(found["minute"] or 0), tzinfo=UTC)
@@ -98,18 +118,27 @@ def _moment(text: str, is_day_first: bool) -> datetime | None:
 
 def days(cells: Sequence[Cell]) -> list[float]:
     """From the earliest of the dates."""
-    readings = [[_moment(text, is_day_first) for _, text in cells] for is_day_first in (True, False)]
+    readings = [
+        [_moment(text, is_day_first) for _, text in cells] for is_day_first in (True, False)
+    ]
     for cell, *moments in zip(cells, *readings, strict=True):
         if moments == [None, None]:
             raise InputError(
-                f"{cell[0]}: {cell[1][:40]!r} is not a time; write numbers throughout, or dates such "
+                f"{cell[0]}: {cell[1][:40]!r} is not a time; write numbers throughout, or dates "
+                "such "
                 "as 2020-03-31, and remove rows of totals or notes"
             )
     whole = [[m for m in moments if m is not None] for moments in readings if None not in moments]
     if not whole:
         place, text = cells[max(moments.index(None) for moments in readings)]
-        raise InputError(f"{place}: {text!r} has day and month the other way round; write 2020-03-31")
-    spans = [[(moment - first) / timedelta(days=1) for moment in moments] for moments in whole for first in [min(moments)]]
+        raise InputError(
+            f"{place}: {text!r} has day and month the other way round; write 2020-03-31"
+        )
+    spans = [
+        [(moment - first) / timedelta(days=1) for moment in moments]
+        for moments in whole
+        for first in [min(moments)]
+    ]
     for cell, first, *others in zip(cells, *spans, strict=True):
         if others and others[0] != first:
             raise InputError(

@@ -73,7 +73,9 @@ def prcc(
     is_r0 = hasattr(of, "indices") and hasattr(of, "at")
     if is_r0 and list(of.indices) != prepared.system.parameter_names:
         raise InputError("this R0 is of a model with other parameters; pass the same model")
-    base = of._p if is_r0 and p is None else inputs.unbatched(inputs.parameter_rows(prepared, p), "p")
+    base = (
+        of._p if is_r0 and p is None else inputs.unbatched(inputs.parameter_rows(prepared, p), "p")
+    )
     inputs.require_memory(samples * (len(base) + 6 * len(rows)), "the samples", "ask for fewer")
     drawn = low[:, None] + (high - low)[:, None] * hypercube(len(rows), int(samples), seed)
     batch = with_rows(base, rows, drawn)
@@ -82,15 +84,21 @@ def prcc(
     kept = ~np.isnan(outputs)
     failed, names = int((~kept).sum()), [prepared.system.parameter_names[row] for row in rows]
     if failed:
-        first = ", ".join(f"{n} = {v:.6g}" for n, v in zip(names, drawn[:, kept.argmin()], strict=True))
+        first = ", ".join(
+            f"{n} = {v:.6g}" for n, v in zip(names, drawn[:, kept.argmin()], strict=True)
+        )
         message = f"{failed:,} of {samples:,} samples failed, the first at {first}"
         if kept.sum() < len(rows) + 3:
             raise InputError(f"{message}; run that one alone to see why, and narrow the ranges")
         warnings.warn(
-            f"{message}; they are left out, which can bias the coefficients", AccuracyWarning, stacklevel=2
+            f"{message}; they are left out, which can bias the coefficients",
+            AccuracyWarning,
+            stacklevel=2,
         )
     if np.ptp(outputs[kept]) <= _UNMOVED * abs(outputs[kept]).max():
-        raise InputError(f"{label} does not change over these ranges; choose others, or another output")
+        raise InputError(
+            f"{label} does not change over these ranges; choose others, or another output"
+        )
     coefficients, p_values = _partial_correlations(drawn[:, kept], outputs[kept])
     by_name = [dict(zip(names, each, strict=True)) for each in (coefficients, p_values, drawn)]
     return Correlations(by_name[0], by_name[1], label, by_name[2], outputs, failed)
@@ -101,7 +109,9 @@ def _simulated(model: Prepared, p: Array, of: Any, t0: Any, t: Any) -> tuple[str
     name = known[index_of(name_of(of), known, "state or term")]
     if t is None:
         raise InputError(f"give the time t at which {name!r} is read")
-    times = [inputs.number(value, key, "finite", math.isfinite) for key, value in (("t0", t0), ("t", t))]
+    times = [
+        inputs.number(value, key, "finite", math.isfinite) for key, value in (("t0", t0), ("t", t))
+    ]
     return f"{name} at t = {times[1]:g}", solve(model, times, p=p)[name][:, -1]
 
 
@@ -111,9 +121,9 @@ def _partial_correlations(drawn: Array, outputs: Array) -> tuple[list[float], li
     ranks /= np.linalg.norm(ranks, axis=1, keepdims=True)
     inverse = np.linalg.inv(ranks[:-1] @ ranks[:-1].T)
     slopes = inverse @ (ranks[:-1] @ ranks[-1])
-    unexplained = np.linalg.norm(ranks[-1] - slopes @ ranks[:-1])
+    unexplained = float(np.linalg.norm(ranks[-1] - slopes @ ranks[:-1]))
     own = slopes / np.sqrt(np.diag(inverse))  # what each explains that no other does
     own[abs(own) < _EXPLAINED] = 0
-    unexplained, freedom = max(float(unexplained), _EXPLAINED**2), len(outputs) - len(drawn) - 1
+    unexplained, freedom = max(unexplained, _EXPLAINED**2), len(outputs) - len(drawn) - 1
     p_values = 2 * stdtr(freedom, -abs(own) / unexplained * math.sqrt(freedom))
     return (own / np.hypot(own, unexplained)).tolist(), p_values.tolist()

@@ -52,10 +52,15 @@ class Fit(ShownAsTable):
     def verdict(self) -> str:
         count = sum(int(np.isfinite(row).sum()) for row in self.data.values())
         what = "deviance" if self.loss == "poisson" else f"sum of {self.loss}"
-        return f"fit to {count:,} values from {len(self.starts)} starts; the {what} is {self.cost:.6g}"
+        return (
+            f"fit to {count:,} values from {len(self.starts)} starts; the {what} is {self.cost:.6g}"
+        )
 
     def __repr__(self) -> str:
-        listed = (f"{name} = {v:.6g} ({self.standard_errors[name]:.2g})" for name, v in self.values.items())
+        listed = (
+            f"{name} = {v:.6g} ({self.standard_errors[name]:.2g})"
+            for name, v in self.values.items()
+        )
         return f"<Fit: {', '.join(listed)}>"
 
 
@@ -86,16 +91,22 @@ def fit(
     base = inputs.unbatched(inputs.parameter_rows(prepared, p), "p").copy()
     start = inputs.number(t0, "t0", "finite", math.isfinite)
     if not isinstance(starts, Integral) or not 1 <= starts <= _MOST_STARTS:
-        raise InputError(f"starts must be a whole number from 1 to {_MOST_STARTS:,}, found {starts!r}")
+        raise InputError(
+            f"starts must be a whole number from 1 to {_MOST_STARTS:,}, found {starts!r}"
+        )
     if prepared.system.initial is None:
         raise InputError("the model has no initial state; add `initial` to the spec")
     seen = observations(data, [*prepared.system.state_names, *prepared.system.term_names])
     if seen.t[0] < start:
-        raise InputError(f"the data begin at {seen.t[0]:g}, before t0 = {start:g}; pass an earlier t0")
+        raise InputError(
+            f"the data begin at {seen.t[0]:g}, before t0 = {start:g}; pass an earlier t0"
+        )
     objective = Objective(prepared, seen, rows, ends, base, loss, start)
     losses.require_suited(loss, objective.data, objective.places)
     if (count := len(objective.data)) <= len(rows):
-        raise InputError(f"{count} values cannot fit {len(rows)} parameters and their errors; estimate fewer")
+        raise InputError(
+            f"{count} values cannot fit {len(rows)} parameters and their errors; estimate fewer"
+        )
     with Progress("fitting") as progress:
         begun, ended, costs, shares, converged = search(objective, int(starts), seed, progress)
     values = objective.values(shares)
@@ -104,12 +115,20 @@ def fit(
     except SolveError as error:
         raise SolveError(f"no start could be run; at the first, {error}", error.t) from None
     if not (is_finite := np.isfinite(found).all(axis=1)).all():
-        raise SolveError(f"{objective.places[is_finite.argmin()]} or its slope is not finite from any start; leave it out")
+        raise SolveError(
+            f"{objective.places[is_finite.argmin()]} or its slope is not finite from any start; "
+            "leave it out"
+        )
     with np.errstate(all="ignore"):
-        residuals, weights = losses.residuals(loss, found[:, 0], objective.data)[0], losses.weights(loss, found[:, 0])
+        residuals, weights = (
+            losses.residuals(loss, found[:, 0], objective.data)[0],
+            losses.weights(loss, found[:, 0]),
+        )
     known = spread(found[:, 1:] * weights[:, None], found[:, 0] * weights, ends[1] - ends[0])
     cost, freedom = float(residuals @ residuals), count - known.rank
-    variance, quantile = (1.0, ndtri(_LEVEL)) if loss == "poisson" else (cost / freedom, stdtrit(freedom, _LEVEL))
+    variance, quantile = (
+        (1.0, ndtri(_LEVEL)) if loss == "poisson" else (cost / freedom, stdtrit(freedom, _LEVEL))
+    )
     covariance = np.where(np.isfinite(known.covariance), variance, 1) * known.covariance
     errors = np.sqrt(np.diag(covariance))
     intervals = (values + np.outer([-1, 1], quantile * errors)).clip(*ends)
@@ -158,14 +177,19 @@ def _listed(objective: Objective, places: Any) -> str:
 
 def _doubts(objective: Objective, known: Spread, shares: Array, intervals: Array) -> Iterator[str]:
     for k in known.idle:
-        yield f"the data cannot identify {objective.names[k]}, which changes no fitted value; fix it"
+        yield (
+            f"the data cannot identify {objective.names[k]}, which changes no fitted value; fix it"
+        )
     for group in known.confounded:
         yield (
-            f"the data cannot tell {_listed(objective, group)} apart: only a combination of them is "
+            f"the data cannot tell {_listed(objective, group)} apart: only a combination of them "
+            "is "
             "identifiable; fix one, or add data on another state"
         )
     is_determined = np.isfinite(np.diag(known.covariance))
-    for k in np.flatnonzero(is_determined & (np.minimum(shares, 1 - shares) < _ON_A_BOUND)):
+    for k in np.flatnonzero(
+        is_determined & (np.minimum(shares, 1 - shares) < _ON_A_BOUND)
+    ).tolist():
         side = int(shares[k] > 0.5)
         yield (
             f"{objective.names[k]} ends on its {('lower', 'upper')[side]} bound "
@@ -173,7 +197,8 @@ def _doubts(objective: Objective, known: Spread, shares: Array, intervals: Array
         )
     if len(vague := np.flatnonzero(is_determined & (intervals == objective.ends).all(axis=0))):
         yield (
-            f"the data can hardly identify {_listed(objective, vague)}: the interval fills the whole "
+            f"the data can hardly identify {_listed(objective, vague)}: the interval fills the "
+            "whole "
             "range; estimate fewer parameters, or add data"
         )
 

@@ -28,7 +28,11 @@ def require_suited(loss: str, data: Array, places: list[str]) -> None:
     unsuited = data <= 0 if loss == "log squares" else (data < 0) & (loss == "poisson")
     if unsuited.any():
         k = int(unsuited.argmax())
-        mend = "leave it empty, or use loss='poisson'" if loss == "log squares" else "counts start at 0"
+        mend = (
+            "leave it empty, or use loss='poisson'"
+            if loss == "log squares"
+            else "counts start at 0"
+        )
         raise InputError(f"{places[k]} is {data[k]:g}, which the loss {loss!r} cannot take; {mend}")
 
 
@@ -42,8 +46,14 @@ def residuals(loss: str, model: Array, data: Array) -> tuple[Array, Array]:
     gap = model - data
     is_near = abs(gap) < _NEAR * data
     deviance = 2 * np.maximum(gap + xlogy(data, data) - xlogy(data, model), 0)
-    deviance = np.where(abs(gap) < data / 2, 2 * (gap - data * np.log1p(gap / np.maximum(data, abs(gap) + _TINY))), deviance)
-    found = np.where(is_near, gap / np.sqrt(model - 2 * gap / 3), np.sign(gap) * np.sqrt(abs(deviance)))
+    deviance = np.where(
+        abs(gap) < data / 2,
+        2 * (gap - data * np.log1p(gap / np.maximum(data, abs(gap) + _TINY))),
+        deviance,
+    )
+    found = np.where(
+        is_near, gap / np.sqrt(model - 2 * gap / 3), np.sign(gap) * np.sqrt(abs(deviance))
+    )
     return found, is_alive * np.where(is_near, model**-0.5, gap / model / np.where(found, found, 1))
 
 

@@ -42,14 +42,15 @@ class _Names:
         return []
 
     def columns(self, titles: Sequence[str], where: str) -> dict[int, str]:
-        found = {}
+        found: dict[int, str] = {}
         for k, title in enumerate(titles):
             if len(matches := self.matches(title)) > 1:
                 raise InputError(
                     f"{where}: the column {title!r} could be {' or '.join(map(repr, matches))}; "
                     "write it in the model's own case"
                 )
-            found |= {k: name for name in matches}
+            if matches:
+                found[k] = matches[0]
         unknown = [title for k, title in enumerate(titles) if title and k not in found]
         cause = f"{where}: the column {unknown[0][:60]!r} names no state or term" if unknown else ""
         if not found:
@@ -96,7 +97,9 @@ def _from_file(path: Path, names: _Names) -> tuple[Array, tuple[str, ...], Array
     table = [[(f"{path}:{line}", (row[k:] or [""])[0]) for line, row in rows] for k in range(width)]
     first = next((k for k in range(width) if header[k] or any(text for _, text in table[k])), 0)
     counts = [text for _, text in table[first]]
-    is_index = not header[first] and counts in ([str(k + s) for k in range(len(rows))] for s in (0, 1))
+    is_index = not header[first] and counts in (
+        [str(k + s) for k in range(len(rows))] for s in (0, 1)
+    )
     first += is_index and bool(header[first + 1]) and not names.matches(header[first + 1])
     _require_time_first(header[first], names, str(path))
     columns = names.columns(header[first + 1 :], str(path))
@@ -104,7 +107,8 @@ def _from_file(path: Path, names: _Names) -> tuple[Array, tuple[str, ...], Array
     kept = [
         k
         for k, (time, *others) in enumerate(zip(*chosen, strict=True))
-        if any(map(str.isdigit, time[1][:1])) or not all(cells.is_missing(text) for _, text in others)
+        if any(map(str.isdigit, time[1][:1]))
+        or not all(cells.is_missing(text) for _, text in others)
     ]
     chosen = [[column[k] for k in kept] for column in chosen]
     are_dates = _are_dates(chosen[0])
@@ -126,7 +130,9 @@ def _are_dates(column: Sequence[cells.Cell]) -> bool:
     for place, text in column:
         if cells.is_missing(text):
             raise InputError(f"{place}: this row has values and no time; give it one")
-    if column and all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d", text) for _, text in column):
+    if column and all(
+        re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d", text) for _, text in column
+    ):
         raise InputError(
             f"{column[0][0]}: {column[0][1]} could be a number or a date; write dates as 2020-03-31"
         )
@@ -136,17 +142,31 @@ def _are_dates(column: Sequence[cells.Cell]) -> bool:
 def _from_columns(data: Any, names: _Names) -> tuple[Array, tuple[str, ...], Array]:
     given = [(name_of(key), column) for key, column in data.items()]
     index = getattr(data, "index", None)
-    if given and index is not None and names.matches(given[0][0]) and (index.name or index.dtype.kind == "M"):
+    if (
+        given
+        and index is not None
+        and names.matches(given[0][0])
+        and (index.name or index.dtype.kind == "M")
+    ):
         given.insert(0, ("time", index))
     if not given:
-        raise InputError("data has no column; give the times, and then each state's or term's values")
+        raise InputError(
+            "data has no column; give the times, and then each state's or term's values"
+        )
     _require_time_first(given[0][0], names, "data")
     columns = names.columns([title for title, _ in given[1:]], "data")
     times, *others = (_cells(*given[k]) for k in (0, *(k + 1 for k in columns)))
     for name, column in zip(columns.values(), others, strict=True):
         if len(column) != len(times):
-            raise InputError(f"data has {len(times)} times and {len(column)} values of {name!r}; give one for each")
-    kept = [k for k, row in enumerate(zip(times, *others, strict=True)) if not all(cells.is_missing(text) for _, text in row)]
+            raise InputError(
+                f"data has {len(times)} times and {len(column)} values of {name!r}; give one for "
+                "each"
+            )
+    kept = [
+        k
+        for k, row in enumerate(zip(times, *others, strict=True))
+        if not all(cells.is_missing(text) for _, text in row)
+    ]
     times = [times[k] for k in kept]
     t = cells.days(times) if _are_dates(times) else cells.numbers(times, ".")
     values = [cells.numbers([column[k] for k in kept], ".") for column in others]
@@ -155,13 +175,21 @@ def _from_columns(data: Any, names: _Names) -> tuple[Array, tuple[str, ...], Arr
 
 def _cells(title: str, column: Any) -> list[cells.Cell]:
     if isinstance(column, str) or np.ndim(column) != 1:
-        raise InputError(f"the column {title!r} of data must be a list or an array of one dimension")
+        raise InputError(
+            f"the column {title!r} of data must be a list or an array of one dimension"
+        )
 
     def text(value: Any) -> str:
         if value is None or value is np.ma.masked or str(value) in ("NaT", "<NA>"):
             return ""
         if isinstance(value, datetime.timedelta | np.timedelta64):
-            return repr(float(value / np.timedelta64(1, "D") if isinstance(value, np.timedelta64) else value / datetime.timedelta(days=1)))
+            return repr(
+                float(
+                    value / np.timedelta64(1, "D")
+                    if isinstance(value, np.timedelta64)
+                    else value / datetime.timedelta(days=1)
+                )
+            )
         return repr(float(value)) if isinstance(value, float | np.floating) else str(value)
 
     return [(f"row {k + 1} of {title!r}", text(value)) for k, value in enumerate(column)]

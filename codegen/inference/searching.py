@@ -27,14 +27,23 @@ class Objective:
     """Its unknowns are shares of the ranges, by ratio where a range is positive."""
 
     def __init__(
-        self, model: Prepared, seen: Observations, rows: list[int], ends: Array, p: Array, loss: str, t0: float
+        self,
+        model: Prepared,
+        seen: Observations,
+        rows: list[int],
+        ends: Array,
+        p: Array,
+        loss: str,
+        t0: float,
     ) -> None:
         self.model, self.rows, self.p, self.loss, self._seen = model, rows, p, loss, seen
         self.names = tuple(model.system.parameter_names[row] for row in rows)
         self.times, places = np.unique(np.r_[t0, seen.t], return_inverse=True)
         columns, at = np.nonzero(~np.isnan(seen.values))
         self._where, self.data = (columns, places[1:][at]), seen.values[columns, at]
-        self.places = [f"{seen.names[i]} at t = {seen.t[k]:g}" for i, k in zip(columns, at, strict=True)]
+        self.places = [
+            f"{seen.names[i]} at t = {seen.t[k]:g}" for i, k in zip(columns, at, strict=True)
+        ]
         self.ends, self._by_ratio = ends, ends[0] > 0
         low, high = np.where(self._by_ratio, np.log(np.where(self._by_ratio, ends, 1)), ends)
         self._low, self._width = low, high - low
@@ -48,13 +57,17 @@ class Objective:
 
     def shares(self, values: Array) -> Array:
         inside = values.clip(*self.ends)
-        return np.asarray((np.log(inside, out=inside, where=self._by_ratio) - self._low) / self._width)
+        return np.asarray(
+            (np.log(inside, out=inside, where=self._by_ratio) - self._low) / self._width
+        )
 
     def run(self, values: Array, rtol: float) -> Array:
         """(data, 1 + parameters): the model's values, and their slopes."""
         p = self.p.copy()
         p[self.rows] = values
-        found = with_slopes(solve, self.model, self.names, self._seen.names, (self.times, None, p), rtol=rtol)[1]
+        found = with_slopes(
+            solve, self.model, self.names, self._seen.names, (self.times, None, p), rtol=rtol
+        )[1]
         return found[self._where[0], :, self._where[1]]
 
     def at(self, shares: Array, rtol: float) -> tuple[Array, Array]:
@@ -78,8 +91,12 @@ class Objective:
         drawn = hypercube(len(self.rows), count * _CANDIDATES_PER_START, seed).T
         p = with_rows(self.p, self.rows, self.values(drawn).T)
         runs = solve(self.model, self.times, p=p, rtol=_ROUGH)
-        found = np.array([runs[name] for name in self._seen.names])[self._where[0], :, self._where[1]]
-        costs = ((losses.residuals(self.loss, found, self.data[:, None])[0] / self._unit) ** 2).sum(axis=0)
+        found = np.array([runs[name] for name in self._seen.names])[
+            self._where[0], :, self._where[1]
+        ]
+        costs = ((losses.residuals(self.loss, found, self.data[:, None])[0] / self._unit) ** 2).sum(
+            axis=0
+        )
         best = drawn[np.argsort(costs)[: count - 1]]
         return np.vstack([self.shares(self.p[self.rows]), best]).clip(_INSIDE, 1 - _INSIDE)
 
@@ -96,7 +113,11 @@ class Objective:
             xtol=10 * rtol,
             max_nfev=_EVALUATIONS_PER_PARAMETER * len(start),
         )
-        return 2 * found.cost if found.cost < _FAILED else np.inf, (1 + np.sin(found.x)) / 2, found.success
+        return (
+            2 * found.cost if found.cost < _FAILED else np.inf,
+            (1 + np.sin(found.x)) / 2,
+            found.success,
+        )
 
     def polished(self, start: Array) -> tuple[Array, bool]:
         """This method ends exactly on a bound."""
@@ -114,10 +135,15 @@ class Objective:
         return found.x, found.success
 
 
-def search(objective: Objective, count: int, seed: Any, report: Any) -> tuple[Array, Array, Array, Array, bool]:
+def search(
+    objective: Objective, count: int, seed: Any, report: Any
+) -> tuple[Array, Array, Array, Array, bool]:
     """The starts, their ends and sums, the best shares, and whether those converged."""
-    with warnings.catch_warnings(action="ignore", category=AccuracyWarning), np.errstate(all="ignore"):
-        starts, found = objective.starts(count, seed), []
+    with (
+        warnings.catch_warnings(action="ignore", category=AccuracyWarning),
+        np.errstate(all="ignore"),
+    ):
+        starts, found = objective.starts(count, seed), list[tuple[float, Array, bool]]()
         for start in starts:
             report(len(found) / len(starts))
             found.append(objective.descend(start))

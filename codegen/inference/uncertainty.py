@@ -38,5 +38,9 @@ def spread(slopes: Array, values: Array, widths: Array) -> Spread:
     covariance[is_lost] = covariance[:, is_lost] = np.nan
     covariance[is_lost, is_lost] = np.inf
     labels = connected_components(linked & is_lost & is_lost[:, None])[1]
-    groups = [np.flatnonzero((labels == label) & is_lost & ~is_idle).tolist() for label in set(labels)]
-    return Spread(covariance, int(is_seen.sum()), np.flatnonzero(is_idle).tolist(), [g for g in groups if g])
+    groups = [
+        np.flatnonzero((labels == label) & is_lost & ~is_idle).tolist() for label in set(labels)
+    ]
+    return Spread(
+        covariance, int(is_seen.sum()), np.flatnonzero(is_idle).tolist(), [g for g in groups if g]
+    )

@@ -48,7 +48,9 @@ class Variation:
     def by_root(self, roots: Sequence[Node], at_a_jump: bool = False) -> list[Node]:
         return [node for each in zip(*self.slopes(roots, at_a_jump), strict=True) for node in each]
 
-    def _with_slopes(self, roots: list[Node], forms: list[Node], at_a_jump: bool = False) -> list[Node]:
+    def _with_slopes(
+        self, roots: list[Node], forms: list[Node], at_a_jump: bool = False
+    ) -> list[Node]:
         return roots + [node for each in self.slopes(forms, at_a_jump) for node in each]
 
     def _named(self, names: list[str]) -> list[str]:
@@ -90,7 +92,11 @@ def _as_in_equations(node: Node, *args: Node) -> Node | None:
 
 def has_moving_jump(system: System, name: str) -> bool:
     """Whether the rates may jump at a time that depends on that parameter or initial value."""
-    own = [x for x, known in zip(system.inputs("p"), system.parameter_names, strict=True) if known == name]
+    own = [
+        x
+        for x, known in zip(system.inputs("p"), system.parameter_names, strict=True)
+        if known == name
+    ]
     return any(
         node.depends & STATE or (node.depends & TIME and not set(own).isdisjoint(walk([node])))
         for node in walk(system.equations)

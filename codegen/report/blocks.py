@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import textwrap
-from html import escape
 from typing import Any
 
 import sympy
 
 from codegen.report import notation
-from codegen.report.manuscript import Block
+from codegen.report.prose import WORDS, Prose
+from codegen.report.sections import Block, Formula
 
 _TEXT_WIDTH = 100
 _LATEX_LINE = 85  # about the characters that fit a line
@@ -38,10 +38,17 @@ def as_text(block: Block) -> str:
     return "\n".join(lines + [f"    {block.remark}"] * bool(block.remark))
 
 
-def as_latex(block: Block) -> str:
+def _left(block: Formula, is_latex: bool) -> str:
+    if not isinstance(block.left, str):
+        return (notation.latex if is_latex else notation.mathml)(block.left)
+    plain = rf"\text{{{block.left}}}", f"<mtext>{block.left}</mtext>"
+    return WORDS.get(block.left, plain)[not is_latex]
+
+
+def as_latex(prose: Prose, block: Block) -> str:
     if isinstance(block, str):
-        return notation.latex_text(block)
-    lines, width = [f"{notation.latex(block.left)} &="], 0.0
+        return prose.latex(block)
+    lines, width = [f"{_left(block, True)} &="], 0.0
     for sign, term in _pieces(_opened(block.right)):
         own = _printed_width(term)
         if width and width + own > _LATEX_LINE:
@@ -49,7 +56,7 @@ def as_latex(block: Block) -> str:
             width = 0
         lines[-1] += f" {sign} {notation.latex(term)}".replace("  ", " ")
         width += own + 2
-    remark = notation.latex_text(block.remark).replace(r"\ensuremath{>}=", r"$\ge$")
+    remark = prose.latex(block.remark)
     return (
         "\\begin{align*}\n"
         + " \\\\\n".join(lines)
@@ -82,15 +89,15 @@ def _printed_width(term: Any) -> float:
     return signs + sum(map(_printed_width, term.args[:1] if term.is_Pow else term.args))
 
 
-def as_html(block: Block) -> str:
+def as_html(prose: Prose, block: Block) -> str:
     if isinstance(block, str):
-        return f"<p>{escape(block)}</p>"
+        return f"<p>{prose.html(block)}</p>"
     # An element per term, since browsers do not break mathematics into lines.
-    pieces = [f"{notation.mathml(block.left)}<mo>=</mo>"]
+    pieces = [f"{_left(block, False)}<mo>=</mo>"]
     for k, (sign, term) in enumerate(_pieces(block.right)):
         form = "infix" if k else "prefix"
         operator = f'<mo form="{form}">{sign.replace("-", "&minus;")}</mo>' if sign else ""
         pieces.append(operator + notation.mathml(term))
     formula = " ".join(f'<math displaystyle="true">{piece}</math>' for piece in pieces)
-    remark = f'<p class="remark">{escape(block.remark)}</p>' if block.remark else ""
+    remark = f'<p class="remark">{prose.html(block.remark)}</p>' if block.remark else ""
     return f'<div class="formula">{formula}</div>{remark}'

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
+from codegen.errors import index_of
 from codegen.report import notation
 from codegen.report.blocks import as_latex, as_text
-from codegen.report.manuscript import written
-from codegen.symbolic.theorems import Theorems
+from codegen.report.manuscript import left_out, parts_of, prose_of, written
+from codegen.symbolic.paper import Paper
 
 _PREAMBLE = r"""\documentclass[fleqn]{article}
 \usepackage{amsmath}
@@ -20,21 +22,40 @@ _PREAMBLE = r"""\documentclass[fleqn]{article}
 """
 
 
-class Formulas(Theorems):
-    def text(self, at: Sequence[Any] = ()) -> str:
-        """Everything, for a terminal. `at` lists points at which to give the Jacobian too."""
-        sections = written(self, as_text, at)
+class Formulas(Paper):
+    def _written(
+        self, render: Any, at: Sequence[Any], thresholds: Sequence[Any], r0: Any
+    ) -> list[tuple[str, list[str]]]:
+        names = [s.name for s in self.model.parameters]
+        keys = [thresholds] if isinstance(thresholds, str) else thresholds
+        chosen = [names[index_of(key, names, "parameter")] for key in keys]
+        found = written(self, render, parts_of(self, at, chosen, r0))
+        return found + [("Left out", [*map(render, left_out(self))])] * bool(self.left_out)
+
+    def text(
+        self, at: Sequence[Any] = (), *, thresholds: Sequence[Any] = (), r0: Any = None
+    ) -> str:
+        """Everything, for a terminal. `at` lists points at which to give the Jacobian too, and
+        `thresholds` parameters; `r0` is a result of `reproduction_number`."""
+        sections = self._written(as_text, at, thresholds, r0)
         return "\n\n".join(
             "\n".join([title, "-" * len(title), *lines]) for title, lines in sections
         )
 
-    def latex(self, at: Sequence[Any] = (), document: bool = True) -> str:
+    def latex(
+        self,
+        at: Sequence[Any] = (),
+        document: bool = True,
+        *,
+        thresholds: Sequence[Any] = (),
+        r0: Any = None,
+    ) -> str:
         """Everything, as a whole document or as its body, which needs only amsmath."""
-        model = self.model
+        model, prose = self.model, prose_of(self.model)
         head = [notation.latex_text(text) for text in (model.description, model.source) if text]
         parts = [rf"\section*{{{notation.latex_text(model.name or 'Model')}}}", *head]
-        for title, blocks in written(self, as_latex, at):
-            parts += [rf"\subsection*{{{title}}}", *blocks]
+        for title, blocks in self._written(partial(as_latex, prose), at, thresholds, r0):
+            parts += [rf"\subsection*{{{prose.latex(title)}}}", *blocks]
         body = "\n\n".join(parts).replace("\\end{align*}\n\n\\begin{align*}\n", "\\\\\n")
         body = body.replace("\n\n\\begin{align*}", "\n\\begin{align*}")
         return f"{_PREAMBLE}{body}\n\\end{{document}}\n" if document else f"{body}\n"

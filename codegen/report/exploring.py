@@ -17,8 +17,12 @@ from codegen.errors import AccuracyWarning
 from codegen.problem import inputs
 from codegen.problem.prepared import Array, Prepared
 from codegen.solvers.lyapunov import lyapunov_exponents
+from codegen.solvers.solving import solve
 from codegen.solvers.sweeping import Sweep, sweep
 
+_SETTLED = 0.01  # of a state's range
+_OVER = 0.05  # of an outbreak's peak
+_MOST_ELASTICITIES = 9
 _ORBIT_VALUES = 320
 _ORBIT_TURNS = 500  # of a cycle that has not doubled; the second half is drawn
 
@@ -39,6 +43,44 @@ def horizon(found: Sequence[Equilibrium]) -> float:
             else 20 * periods.min()
         )
     return float(f"{settling:.0e}")
+
+
+def ends(
+    model: Prepared,
+    start: Array,
+    t0: float,
+    found: Sequence[Equilibrium],
+    infected: Sequence[str],
+    **options: Any,
+) -> list[float]:
+    """The time by which the first outbreak is over, and then, if much later, that by which the run
+    has settled. A trial run of the length that the eigenvalues suggest shows both."""
+    longest = horizon(found)
+    spans = np.r_[0, np.geomspace(1e-6, 1, 3000) * longest]
+    run = solve(model.compiled, t0 + spans, start, **options)
+    is_apart = abs(run.y - run.y[:, -1:]) > _SETTLED * np.ptp(run.y, axis=1, keepdims=True)
+    chosen = [spans[min(np.flatnonzero(is_apart.any(axis=0)).max(initial=-2) + 1, len(spans) - 1)]]
+    chosen[0] = min(1.5 * chosen[0], longest)
+    if infected:
+        total = sum(run[name] for name in infected)
+        is_over = np.maximum.accumulate(total) * _OVER > total
+        if is_over.any() and (wave := 1.2 * spans[is_over.argmax()]) < chosen[0] / 3:
+            chosen.insert(0, wave)
+    return [t0 + float(f"{span:.2g}") for span in chosen]
+
+
+def elasticities(model: Prepared, state: Array, p: Array) -> tuple[list[str], list[list[Any]]]:
+    """(p / x) dx/dp of an equilibrium, for its first few states that are not 0."""
+    compiled, rows = model.compiled, np.flatnonzero(state)[:_MOST_ELASTICITIES]
+    slopes = -np.linalg.solve(
+        compiled.jacobian(0.0, state, p), compiled.parameter_jacobian(0.0, state, p)
+    )
+    table = (slopes[rows] * p / state[rows, None]).T.round(4) + 0.0
+    names = model.system.parameter_names
+    header = ["parameter", *(model.system.state_names[i] for i in rows)]
+    return header, [
+        [name, *row.tolist()] for name, row in zip(names, table, strict=True) if row.any()
+    ]
 
 
 def starts_around(start: Array, found: Sequence[Equilibrium], box: Array, count: int = 5) -> Array:

@@ -1,35 +1,32 @@
-"""A derivation as sections of sentences and formulas, for any of the three notations."""
+"""A derivation as sections in a paper's order, for any of the three notations."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from itertools import combinations
 from typing import Any
 
 import sympy
 
-from codegen.errors import InputError
-from codegen.report.tables import timing
-from codegen.symbolic.boundary import short_coordinates
+from codegen.report import results, sections
+from codegen.report.prose import Prose
+from codegen.report.sections import Block, Blocks
 from codegen.symbolic.budget import within
 from codegen.symbolic.derivation import LeftOut
-from codegen.symbolic.signs import Verdict
-from codegen.symbolic.theorems import Theorems, default_multiplier
+from codegen.symbolic.forms import names_in
+from codegen.symbolic.paper import Paper
 
-_LARGEST_PRINTED_MATRIX = 10
+Part = Callable[[Paper], Blocks]
 
-
-@dataclass(frozen=True)
-class Formula:
-    left: Any
-    right: Any
-    remark: str = ""
-
-
-Block = str | Formula
-Blocks = Iterator[Block]
+_OF_THE_FLOW = (
+    "Equations",
+    "Jacobian",
+    "Characteristic polynomial",
+    "Second derivative",
+    "Third derivative",
+)
+_OUR_NAMES = ("W", "M", "M_W", "mu", "nu", "lambda", "a", "b", "v")
 
 
 class _Late(sympy.Symbol):  # type: ignore[misc]
@@ -39,174 +36,67 @@ class _Late(sympy.Symbol):  # type: ignore[misc]
         return sympy.Symbol(f"~{self.name}").sort_key(order)
 
 
-def _arranged(d: Theorems, block: Block) -> Block:
+def arranged(d: Paper, block: Block) -> Block:
     if isinstance(block, str) or not isinstance(block.right, sympy.Expr):
         return block
     late = {symbol: _Late(symbol.name) for symbol in (*d.states, *d.direction)}
+    if isinstance(block.right, sympy.Max | sympy.Min):  # they would try to compare their arguments
+        return block
     return replace(block, right=block.right.xreplace(late))
 
 
-def written(
-    derivation: Theorems, render: Callable[[Block], str], points: Sequence[Any] = ()
-) -> list[tuple[str, list[str]]]:
-    """Each section's title and rendered blocks. The last names all that was left out."""
-    parts: dict[str, Callable[[Theorems], Blocks]] = {
-        "Equations": _equations,
-        "Jacobian": lambda d: _jacobian(d, points),
-        "Characteristic polynomial": _polynomial,
-        "Second derivative": lambda d: _form(d, 2),
-        "Third derivative": lambda d: _form(d, 3),
+def prose_of(model: Any) -> Prose:
+    return Prose({*names_in(model), *_OUR_NAMES})
+
+
+def parts_of(
+    d: Paper, points: Sequence[Any] = (), parameters: Iterable[Any] = (), r0: Any = None
+) -> dict[str, Part]:
+    parts: dict[str, Part] = {
+        "Equations": sections.equations,
+        "Positivity": sections.positivity,
+        "Boundedness": results.bounds,
+        "Boundary equilibria": sections.boundary,
+        "Planar equilibria": results.planar,
+        "Interior equilibria": results.interior,
+        **({"Reproduction number": lambda _: results.reproduction(r0)} if r0 else {}),
+        "Jacobian": partial(sections.jacobian, points=points),
+        "Characteristic polynomial": sections.polynomial,
+        "Invasion rates": sections.invasion,
+        "Dulac's criterion": sections.dulac,
+        **{
+            f"Thresholds in {name}": partial(results.thresholds, parameter=name)
+            for name in parameters
+        },
+        "Second derivative": partial(sections.form, degree=2),
+        "Third derivative": partial(sections.form, degree=3),
     }
-    if not derivation.model.jumps:
-        parts |= {
-            "Positivity": _positivity,
-            "Boundary equilibria": _boundary,
-            "Invasion rates": _invasion,
-            "Dulac's criterion": _dulac,
-        }
+    return {
+        title: part for title, part in parts.items() if title in _OF_THE_FLOW or not d.model.jumps
+    }
+
+
+def written(
+    d: Paper, render: Callable[[Block], str], parts: Mapping[str, Part]
+) -> list[tuple[str, list[str]]]:
+    """The title and the rendered blocks of each part that has any. `left_out` names the rest."""
 
     def render_all(blocks: list[Block]) -> list[str]:
-        return [render(_arranged(derivation, block)) for block in blocks]
+        return [render(arranged(d, block)) for block in blocks]
 
-    sections, unprinted = [], []
+    found = []
     for title, part in parts.items():
         try:
-            blocks = list(part(derivation))
+            blocks = list(part(d))
         except LeftOut:
             continue
-        rendered = within(derivation.budget / 2, partial(render_all, blocks))
+        rendered = within(d.budget / 2, partial(render_all, blocks))
         if rendered is None:
-            unprinted.append(f"the section {title!r} is too long to print")
+            d._leave_out(f"the section {title!r} is too long to print")
         elif rendered:
-            sections.append((title, rendered))
-    if missing := [*derivation.left_out, *unprinted]:
-        sections.append(("Left out", [render(f"{note[0].upper()}{note[1:]}.") for note in missing]))
-    return sections
+            found.append((title, rendered))
+    return found
 
 
-def _rate(d: Theorems, state: Any) -> Any:
-    if (order := d.model.order[state]) == 1:
-        return sympy.Derivative(state, d.model.time or sympy.Symbol("t"), evaluate=False)
-    operator, operand = (sympy.Symbol(name, commutative=False) for name in ("D", state.name))
-    return sympy.Mul(sympy.Pow(operator, order, evaluate=False), operand, evaluate=False)
-
-
-def _equations(d: Theorems) -> Blocks:
-    yield from (Formula(_rate(d, state), equation) for state, equation in d.model.equations.items())
-    if d.model.terms:
-        yield "The terms:"
-        yield from (Formula(name, value) for name, value in d.model.terms.items())
-    for jump in d.model.jumps:
-        yield f"{timing(jump)}, a jump sets"
-        yield from (Formula(state, value) for state, value in jump.changes.items())
-    if d.model.jumps:
-        yield (
-            "The derivatives below are those of the flow between the jumps. Equilibria and sign "
-            "proofs do not take jumps, and are left out."
-        )
-    if any(order != 1 for order in d.model.order.values()):
-        yield "D is the Caputo derivative."
-    if values := d.parameter_values:
-        listed = ", ".join(f"{name} = {value:g}" for name, value in values.items())
-        yield f"The present parameter values: {listed}."
-
-
-def _jacobian(d: Theorems, points: Sequence[Any]) -> Blocks:
-    if len(d.states) <= _LARGEST_PRINTED_MATRIX:
-        yield Formula(sympy.Symbol("J"), d.entries)
-    yield from (Formula(a, value) for a, value in zip(d.entries, d.jacobian, strict=True) if a != 0)
-    for point in points:
-        yield f"At ({', '.join(map(str, point))}):"
-        matrix = d.jacobian_at(point)
-        yield from (Formula(a, value) for a, value in zip(d.entries, matrix, strict=True) if a != 0)
-
-
-def _polynomial(d: Theorems) -> Blocks:
-    names, variable = d.coefficient_symbols, sympy.Symbol("lambda")
-    yield Formula(sympy.Function("P")(variable), sympy.Poly(list(names), variable))
-    yield from (
-        Formula(a, c) for a, c in zip(names, d.charpoly_in_entries, strict=True) if a.is_Symbol
-    )
-    yield "Routh-Hurwitz: every eigenvalue has Re < 0 if and only if these are all positive."
-    for k, minor in enumerate(d.hurwitz_in_coefficients):
-        yield Formula(sympy.Symbol(f"Delta{k + 1}"), minor)
-    if len(d.states) == 3:
-        yield "In the entries, the condition that fails at a Hopf point is"
-        yield Formula(sympy.Symbol("Delta2"), sympy.expand(d.hurwitz_in_entries[1]))
-    if any(order != 1 for order in d.model.order.values()):
-        yield "With one Caputo order below 1 they suffice for stability, but are not needed."
-
-
-def _form(d: Theorems, degree: int) -> Blocks:
-    values, letter = (d.d2, "Phi") if degree == 2 else (d.d3, "Psi")
-    arguments = ", ".join("v" * degree)
-    yield f"The entries of D{degree}F({arguments}), with v = ({', '.join(map(str, d.direction))}):"
-    for k, value in enumerate(values):
-        yield Formula(sympy.Symbol(f"{letter}{k + 1}"), value)
-
-
-def _claim(verdict: Verdict) -> str:
-    return f"{verdict.relation} 0: {verdict.status} {verdict.detail}"
-
-
-def _positivity(d: Theorems) -> Blocks:
-    faces = "; ".join(" = ".join([*map(str, face), "0"]) for face in d.invariant_faces)
-    yield (
-        f"Invariant faces, with their intersections: {faces}." if faces else "No face is invariant."
-    )
-    verdicts = d.positivity
-    for state, verdict in verdicts.items():
-        if verdict.expression != 0:
-            yield f"Where {state} = 0:"
-            yield Formula(_rate(d, state), verdict.expression, _claim(verdict))
-    statuses = {verdict.status for verdict in verdicts.values()}
-    if statuses == {"proved"}:
-        yield "No state falls where it is 0, so the flow does not point out of the orthant."
-    else:
-        yield (
-            "The flow leaves the orthant."
-            if "refuted" in statuses
-            else "Positivity is not settled."
-        )
-
-
-def _named(d: Theorems) -> dict[Any, Any]:
-    return {e: sympy.Symbol(f"E{k}") for k, e in enumerate(d.boundary_equilibria)}
-
-
-def _boundary(d: Theorems) -> Blocks:
-    if d.boundary_equilibria:
-        yield (
-            "Each exists where its coordinates are real and within the bounds. A state's name "
-            "stands for its value there."
-        )
-    for equilibrium, name in _named(d).items():
-        point = dict(zip(d.states, equilibrium.state, strict=True))
-        short = short_coordinates(point)
-        yield Formula(name, sympy.Tuple(*(short.get(x, x) for x in d.states)))
-        yield from (Formula(x, value) for x, value in point.items() if x not in short)
-        for k, eigenvalue in enumerate(equilibrium.eigenvalues_in_short):
-            yield Formula(sympy.Symbol(f"lambda{k + 1}"), eigenvalue)
-        if missing := len(d.states) - len(equilibrium.eigenvalues):
-            yield f"{missing} of the eigenvalues have no short closed form."
-
-
-def _invasion(d: Theorems) -> Blocks:
-    names = _named(d)
-    for equilibrium, state, verdict in d.invasion_rates:
-        i = d.states.index(state)
-        point = short_coordinates(dict(zip(d.states, equilibrium.state, strict=True)))
-        rate = d.jacobian_at(point)[i, i]
-        yield f"Of {state} at {names[equilibrium]}:"
-        yield Formula(sympy.Symbol("rho"), rate, _claim(verdict))
-
-
-def _dulac(d: Theorems) -> Blocks:
-    for plane in combinations(d.states if len(d.states) <= 4 else (), 2):
-        try:
-            verdict = d.dulac(plane)
-        except InputError:
-            continue  # the criterion does not apply there
-        multiplier = default_multiplier(d.model, plane)
-        yield f"On the plane of {plane[0]} and {plane[1]}, with the multiplier {multiplier}:"
-        yield Formula(sympy.Symbol("div"), verdict.expression, _claim(verdict))
+def left_out(d: Paper) -> Blocks:
+    return (f"{note[0].upper()}{note[1:]}." for note in d.left_out)

@@ -34,6 +34,7 @@ _LATEX_TEXT = {char: f"\\{char}" for char in "#$%&_{}"} | {
     **{char: f"{{{char}}}" for char in "[]"},
     **{letter: rf"\ensuremath{{\{name}}}" for name, letter in _GREEK.items()},
 }
+_MINUS = "\N{MINUS SIGN}"
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030c\u0327", "`'^~\"vc", strict=True))
 
 
@@ -44,6 +45,10 @@ def _split(name: str) -> tuple[str, list[str]] | None:
         r"\\?([A-Za-z]+)(\d*)((?:_[A-Za-z0-9]+|_\{[A-Za-z0-9]+\})*)", name, re.ASCII
     )
     return (match[1], re.findall(r"[A-Za-z0-9]+", f"{match[2]} {match[3]}")) if match else None
+
+
+def is_symbol(name: str) -> bool:
+    return _split(name) is not None
 
 
 def latex_text(text: str) -> str:
@@ -129,6 +134,15 @@ class _MathML(_AsWritten, MathMLPresentationPrinter):  # type: ignore[misc]
     def _print_Tabulated(self, call: Any) -> Any:
         brackets = self._element("mo", "("), self._print(call.args[1]), self._element("mo", ")")
         return self._element("mrow", self._print(call.symbol), *brackets)
+
+    def _print_Float(self, number: Any) -> Any:
+        digits, _, power = f"{float(number):.7g}".partition("e")
+        digits = digits.replace("-", _MINUS)
+        if not power:
+            return self._element("mn", digits)
+        exponent = self._element("mn", str(int(power)).replace("-", _MINUS))
+        ten = self._element("msup", self._element("mn", "10"), exponent)
+        return self._element("mrow", self._element("mn", digits), self._element("mo", "\xd7"), ten)
 
     def _print_Piecewise(self, expression: Any) -> Any:
         def row(value: Any, condition: Any) -> Any:

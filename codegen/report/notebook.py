@@ -59,7 +59,13 @@ def _number(value: float) -> str:
     return rf"{digits} \cdot 10^{{{int(power)}}}" if power else digits
 
 
-def table(result: Equilibria | Diagram | Cycles | Plane | Solution | Sweep) -> str:
+def table(result: Any) -> str:
+    if hasattr(result, "indices"):  # these three are not imported, since they need sympy or SciPy
+        return _html(repr(result)[1:-1], result.notes, tables.index_table(result))
+    if hasattr(result, "p_values"):
+        return _html(result.verdict, (), tables.correlation_table(result))
+    if hasattr(result, "standard_errors"):
+        return _html(result.verdict, result.notes, tables.fit_table(result))
     if isinstance(result, Equilibria):
         return _html(
             result.verdict, result.notes, tables.equilibrium_table(result, result._has_memory)

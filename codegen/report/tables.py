@@ -63,7 +63,8 @@ def _evidence(point: Bifurcation) -> str:
         "saddle-node": ("w.f_mu", "w.D2f(v,v)"),
         "transcritical": ("w.f_mu", "crossing", "w.D2f(v,v)"),
     }.get(point.kind, ("w.f_mu", "crossing", "w.D2f(v,v)", "cubic"))
-    return ", ".join(f"{name} = {point.sotomayor[name]:.4g}" for name in shown)
+    text = ", ".join(f"{name} = {point.sotomayor[name]:.4g}" for name in shown)
+    return text + f" ({point.direction})" * bool(point.direction)
 
 
 def family_table(found: Cycles) -> Table:
@@ -124,6 +125,35 @@ def curve_point_table(plane: Plane) -> Table:
         evidence = ", ".join(f"{name} = {value:.5g}" for name, value in terms)
         rows.append([*point.values, point.kind, *point.state.tolist(), evidence])
     return [*plane.ranges, "kind", *plane.state_names, "evidence"], rows
+
+
+def invasion_table(diagram: Diagram, r0: Any) -> Table:
+    """The thresholds at which no one is infected, with Castillo-Chavez and Song's coefficients."""
+    rows = [diagram.state_names.index(name) for name in r0.infected]
+    return [diagram.parameter, "R0", "direction", "a", "b"], [
+        [p.value, float(r0.at({diagram.parameter: p.value})), p.direction, p.a, p.b]
+        for p in diagram.points
+        if p.direction and not p.state[rows].any()
+    ]
+
+
+def index_table(r0: Any) -> Table:
+    ordered = sorted(r0.indices.items(), key=lambda item: -abs(item[1]))
+    return ["parameter", "index"], [list(item) for item in ordered if item[1]]
+
+
+def correlation_table(found: Any) -> Table:
+    ordered = sorted(found.coefficients.items(), key=lambda item: -abs(item[1]))
+    return ["parameter", "PRCC", "p-value"], [
+        [name, value, found.p_values[name]] for name, value in ordered
+    ]
+
+
+def fit_table(found: Any) -> Table:
+    return ["parameter", "value", "standard error", "95% from", "to"], [
+        [name, value, found.standard_errors[name], *found.intervals[name]]
+        for name, value in found.values.items()
+    ]
 
 
 def timing(jump: Any) -> str:

@@ -29,7 +29,8 @@ _CAUSES = {
     ),
     native.SLIDING: (
         "the solution slides along a switch, or meets one ever more often ({state}), which only "
-        f"ordinary runs and sweeps follow, without sensitivities; {_SMOOTH_IT}, or with memory pass a step"
+        f"ordinary runs and sweeps follow, without sensitivities; {_SMOOTH_IT}, or with memory "
+        "pass a step"
     ),
     native.TOO_SLOW: (
         "the steps have become so small that over 1e12 would be needed, or 1e9 after a stall "

@@ -61,7 +61,9 @@ def _without_equations(
     Neither is a Caputo equation."""
     orders = _order_names(model) if has_own_orders else set()
     return tuple(
-        name for name in names if name in orders or (has_memory and has_moving_jump(model.system, name))
+        name
+        for name in names
+        if name in orders or (has_memory and has_moving_jump(model.system, name))
     )
 
 
@@ -105,7 +107,9 @@ def _widened(
     if (atol := options.get("atol")) is not None and not isinstance(atol, Default):
         if inputs.is_by_name(atol) or np.ndim(atol):
             atol = inputs.unbatched(inputs.rows(atol, "atol", states, "state", None), "atol")
-        sizes = dict(zip(system.parameter_names, abs(p).max(axis=tuple(range(1, p.ndim))), strict=True))
+        sizes = dict(
+            zip(system.parameter_names, abs(p).max(axis=tuple(range(1, p.ndim))), strict=True)
+        )
         units = np.repeat([1.0, *(sizes.get(name) or 1.0 for name in names)], n)
         wide["atol"] = np.resize(np.resize(inputs.numbers(atol, "atol"), len(units)) / units, size)
     return wide
@@ -141,7 +145,11 @@ def _difference(
 
     moved_p, moved_start = five_of(p), five_of(start)
     is_state = name not in system.parameter_names
-    moved = moved_start[system.state_names.index(name)] if is_state else moved_p[system.parameter_names.index(name)]
+    moved = (
+        moved_start[system.state_names.index(name)]
+        if is_state
+        else moved_p[system.parameter_names.index(name)]
+    )
     step = _STEP * np.where(moved == 0, 1, abs(moved))
     offsets = np.broadcast_to([0.0, 1, -1, 2, -2], moved.shape)
     if is_order:  # orders up to 1 and above it are different problems

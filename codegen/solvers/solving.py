@@ -63,6 +63,7 @@ class Solution(ShownAsTable):
     _p: Any = None
     sensitivities: Any = None  # (n, k, *batch, len(t)), by the k `sensitivity_names`
     sensitivity_names: tuple[str, ...] = ()
+    _orders: Any = None  # by member and state
 
     __iter__ = None
 
@@ -167,7 +168,7 @@ def solve(
         job, batch = jobs.plan(prepared, jobs.TRAJECTORY, times, x0, p, options)
         runs, inaccurate = run_judged(job, progress)
     solution = _ensemble(job, runs, batch) if batch else _single(job, runs)
-    solution._definition, solution._p = source
+    (solution._definition, solution._p), solution._orders = source, job.orders
     system = prepared.system
     if system.event_names or system.jumps:
         found = _crossings(runs.events, len(system.event_names) + len(system.jumps), len(x0))
@@ -183,8 +184,8 @@ def _with_sensitivities(
 ) -> Solution:
     names, states = varied_names(model, given), model.compiled.state_names
     settings = {name: getattr(options, name) for name in Options.__slots__}
-    solution: Solution
-    solution, found = with_slopes(solve, model, names, states, problem, **settings)
+    run, found = with_slopes(solve, model, names, states, problem, **settings)
+    solution: Solution = run
     solution.y, solution.state_names = solution.y[: len(states)], states
     solution.sensitivities, solution.sensitivity_names = found[:, 1:], names
     solution._definition = model.compiled._definition

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import sympy
 
 from codegen.symbolic.numeric import sign_at
 
+_LONGEST_TO_FACTOR = 75  # operations
+_LONGEST_DENOMINATOR = 10**6  # of a fraction that was no rounded float
 _LARGEST_BLOCK = 7  # of a determinant that is written out
 
 
@@ -47,15 +49,25 @@ class Sums:
         self._values, self._names = values, dict[Any, Any]()
 
     def hidden(self, expression: Any) -> Any:
+        if expression.is_Rational and expression.q > _LONGEST_DENOMINATOR:
+            return self._names.setdefault(sympy.Float(expression), sympy.Dummy())
         if expression.is_Add and expression.free_symbols <= self._values.keys():
             sign = sign_at(expression, self._values) or 1
             return sign * self._names.setdefault(sign * expression, sympy.Dummy())
-        if expression.is_Add or expression.is_Mul or (expression.is_Pow and expression.exp.is_Integer):
+        if (
+            expression.is_Add
+            or expression.is_Mul
+            or (expression.is_Pow and expression.exp.is_Integer)
+        ):
             return expression.func(*map(self.hidden, expression.args))
         return expression
 
+    @property
+    def meanings(self) -> dict[Any, Any]:
+        return {name: value for value, name in self._names.items()}
+
     def shown(self, expression: Any) -> Any:
-        return expression.xreplace({name: value for value, name in self._names.items()})
+        return expression.xreplace(self.meanings)
 
 
 def upright(expression: Any, values: Mapping[Any, Any]) -> Any:
@@ -78,6 +90,17 @@ def factored(expression: Any) -> Any:
     return min(sympy.factor(common), common, key=sympy.count_ops)
 
 
+def tidied(expression: Any, values: Mapping[Any, Any]) -> Any:
+    """Factored where that is quick and shorter, with its sums of parameters left whole."""
+    sums = Sums(values)
+    hidden = sums.hidden(expression)
+    size = sympy.count_ops(hidden)
+    forms = [sums.shown(factored(hidden) if size <= _LONGEST_TO_FACTOR else hidden)]
+    if 0 < sympy.count_ops(expression) <= _LONGEST_TO_FACTOR // 3:  # its sums may cancel
+        forms.append(sympy.factor(expression))
+    return min((upright(form, values) for form in forms), key=sympy.count_ops)
+
+
 def determinant(matrix: Any) -> Any:
     if matrix.rows > _LARGEST_BLOCK:
         raise NoClosedForm(f"it needs a determinant of size {matrix.rows}")
@@ -86,11 +109,15 @@ def determinant(matrix: Any) -> Any:
     return found.xreplace({name: entry for entry, name in names.items()})
 
 
-def solved(matrix: Any, right: Any) -> list[Any]:
-    """x with matrix x = right, by Cramer's rule on each block. Nothing is multiplied out."""
+def solved(matrix: Any, right: Any, named: Callable[[int, Any], Any] | None = None) -> list[Any]:
+    """x with matrix x = right, by Cramer's rule on each block. Nothing is multiplied out. `named`
+    gives what stands for an entry in the later ones."""
     x = [sympy.S.Zero] * matrix.rows
     for block in matrix.strongly_connected_components():  # each after those that it uses
-        known = [right[i] - sympy.Add(*(a * b for a, b in zip(matrix[i, :], x, strict=True))) for i in block]
+        known = [
+            right[i] - sympy.Add(*(a * b for a, b in zip(matrix[i, :], x, strict=True)))
+            for i in block
+        ]
         own = matrix[block, block]
         if sympy.expand(whole := determinant(own)) == 0:
             raise NoClosedForm("its linear equations are singular")
@@ -101,4 +128,5 @@ def solved(matrix: Any, right: Any) -> list[Any]:
                 if value != 0
             )
             x[i] = sympy.Add(*minors) / whole
+            x[i] = named(i, x[i]) if named else x[i]
     return x

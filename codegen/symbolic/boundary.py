@@ -12,7 +12,7 @@ from codegen.symbolic.algebra import NoClosedForm
 from codegen.symbolic.forms import at_point, shortest
 from codegen.symbolic.precise import exact
 
-_LONGEST_FORMULA = 120  # operations
+LONGEST_FORMULA = 120  # operations
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def on_face(
     found = []
     for solution in _eliminate(reduced, unknowns):
         point = {state: shortest(value) for state, value in solution.items()}
-        if sum(map(sympy.count_ops, point.values())) > _LONGEST_FORMULA:
+        if sum(map(sympy.count_ops, point.values())) > LONGEST_FORMULA:
             raise NoClosedForm("its closed form is too long to be of use")
         is_defined = not any(f.subs(point).has(sympy.nan, sympy.zoo) for f in reduced)
         is_possible = not any(

@@ -45,7 +45,6 @@ class Derivation:
             raise InputError(f"budget must be a positive number of seconds, found {budget!r}")
         self.direction = forms.direction_symbols(self.model)
         self.budget, self.left_out = budget, list[str]()
-        self._of_terms: dict[tuple[Any, bool], dict[Any, Any]] = {}
         self._p = self._parameter_values(p)
 
     def _parameter_values(self, p: Any) -> dict[str, Fraction]:
@@ -92,6 +91,14 @@ class Derivation:
             return {x: f.xreplace(values) for x, f in equations.items()}
 
         return self._timed("writing out the terms", work) if terms else dict(equations)
+
+    @cached_property
+    def _of_terms(self) -> dict[tuple[Any, bool], dict[Any, Any]]:
+        return {}
+
+    @cached_property
+    def _present(self) -> dict[Any, Any]:
+        return {s: sympy.Rational(self._p[s.name]) for s in self.model.parameters}
 
     def _slope(self, expression: Any, state: Any, tidy: bool) -> Any:
         """The terms keep their names."""

@@ -21,7 +21,9 @@ class Numeric:
 
     def __init__(self, expressions: Sequence[Any], symbols: Sequence[Any]) -> None:
         plain = {symbol: sympy.Symbol(f"a{k}", real=True) for k, symbol in enumerate(symbols)}
-        terms = {sympy.Symbol(f"e{k}"): sympy.S(e).xreplace(plain) for k, e in enumerate(expressions)}
+        terms = {
+            sympy.Symbol(f"e{k}"): sympy.S(e).xreplace(plain) for k, e in enumerate(expressions)
+        }
         model = Model({sympy.Symbol("x"): 0}, dict.fromkeys(plain.values(), 1.0), terms=terms)
         self._system = to_system(model)
         self._forms, self._formulas = stable(self._system.terms), Formulas(self._system)

@@ -17,6 +17,7 @@ from codegen.symbolic.boundary import BoundaryEquilibrium
 from codegen.symbolic.budget import within
 from codegen.symbolic.claims import expression_in
 from codegen.symbolic.derivation import Derivation
+from codegen.symbolic.faces import Inflows
 from codegen.symbolic.signs import Verdict, judge
 
 
@@ -38,10 +39,20 @@ class Theorems(Derivation):
         return tuple(x for x, (low, _) in self.model.bounds.items() if low == 0) or self.states
 
     @cached_property
+    def _feeding(self) -> Inflows:
+        return Inflows(self._flow, self._bounded, self._present)
+
+    @cached_property
+    def _open_faces(self) -> dict[tuple[Any, ...], str]:
+        """Those with no closed form, and the note on each."""
+        return {}
+
+    @cached_property
     def _inflows(self) -> dict[Any, Any]:
+        flow = self._flow
         return self._timed(
             "the flow through the faces",
-            lambda: {x: forms.at_point(self._flow[x], {x: 0}) for x in self._bounded},
+            lambda: {x: forms.at_point(flow[x], {x: 0}) for x in self._bounded},
         )
 
     @cached_property
@@ -57,11 +68,14 @@ class Theorems(Derivation):
                         found.append(zeros)
             return found
 
+        _ = self._flow  # its own time limit must not run within this one
         return self._timed("the invariant faces", work)
 
     def _is_invariant(self, zeros: tuple[Any, ...]) -> bool:
         face = dict.fromkeys(zeros, 0)
-        return all(boundary.is_zero(self._flow[x].subs(face)) for x in zeros)
+        return not self._feeding.is_left(zeros) and all(
+            boundary.is_zero(self._flow[x].subs(face)) for x in zeros
+        )
 
     @cached_property
     def boundary_equilibria(self) -> list[BoundaryEquilibrium]:
@@ -78,6 +92,8 @@ class Theorems(Derivation):
         positive = {symbol: sympy.Dummy(positive=True) for symbol in known}
 
         def solve(zeros: tuple[Any, ...]) -> list[BoundaryEquilibrium]:
+            if self._feeding.is_left(zeros):
+                return []
             points = boundary.on_face(equations, zeros, positive)
             return [boundary.described(jacobian, self.states, point) for point in points]
 
@@ -94,7 +110,8 @@ class Theorems(Derivation):
                     raise NoClosedForm("no closed form was found in time")
                 found += points
             except (NoClosedForm, sympy.PolynomialError, NotImplementedError) as reason:
-                self._leave_out(f"an equilibrium with {face}, if any: {reason}")
+                self._open_faces[zeros] = f"an equilibrium with {face}, if any: {reason}"
+                self._leave_out(self._open_faces[zeros])
         return found
 
     # Signs
@@ -137,6 +154,7 @@ class Theorems(Derivation):
         ):
             raise InputError("Dulac's criterion holds for ordinary equations; set the order to 1")
         others = tuple(x for x in self.states if x not in plane)
+        flow = self._flow
         if not self._timed("the test of the plane", partial(self._is_invariant, others)):
             raise InputError(
                 f"the flow leaves the plane where {', '.join(map(str, others))} = 0; take another"
@@ -149,7 +167,7 @@ class Theorems(Derivation):
             terms = [
                 forms.termwise((multiplier * term).subs(face), x, tidy)
                 for x in plane
-                for term in sympy.Add.make_args(self._flow[x])
+                for term in sympy.Add.make_args(flow[x])
             ]
             return sympy.Add(*terms)
 
@@ -185,9 +203,8 @@ class Theorems(Derivation):
         return found
 
     def _exists(self, equilibrium: BoundaryEquilibrium) -> bool:
-        values = {s: sympy.Rational(self._p[s.name]) for s in self.model.parameters}
         for state, coordinate in zip(self.states, equilibrium.state, strict=True):
-            number, (low, high) = coordinate.xreplace(values), self.model.bounds[state]
+            number, (low, high) = coordinate.xreplace(self._present), self.model.bounds[state]
             if not number.free_symbols and not (number.is_real and low <= float(number) <= high):
                 return False
         return True

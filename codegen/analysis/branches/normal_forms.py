@@ -233,10 +233,14 @@ def at_zero_eigenvalue(family: Family, z: Array, scale: Array) -> tuple[Bifurcat
     return point, directions
 
 
-def _with_direction(point: Bifurcation, v: Array, scale: Array, terms: dict[str, float]) -> Bifurcation:
+def _with_direction(
+    point: Bifurcation, v: Array, scale: Array, terms: dict[str, float]
+) -> Bifurcation:
     """Forward: the invaders' branch is positive on the side where they grow from nothing."""
     shares = v / scale
-    signs = set(np.sign(v[(point.state == 0) & (abs(shares) > _NEARBY * abs(shares).max())]).tolist())
+    signs = set(
+        np.sign(v[(point.state == 0) & (abs(shares) > _NEARBY * abs(shares).max())]).tolist()
+    )
     if len(signs) != 1:
         return point
     a = signs.pop() * terms["w.D2f(v,v)"]

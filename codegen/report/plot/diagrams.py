@@ -18,7 +18,13 @@ from codegen.report.plot.oscillations import draw_families
 from codegen.solvers.sweeping import Sweep
 
 _STABLE: dict[str, Any] = {"color": style.BLUE, "linestyle": "-", "linewidth": 1.8, "zorder": 3}
-_UNSTABLE: dict[str, Any] = {"color": style.VERMILION, "linestyle": "--", "linewidth": 1.1}
+# White gaps hide a branch beneath, whose dashes would otherwise fill them.
+_UNSTABLE: dict[str, Any] = {
+    "color": style.VERMILION,
+    "linestyle": "--",
+    "linewidth": 1.1,
+    "gapcolor": "white",
+}
 _RANGE: dict[str, Any] = {"color": style.GREEN, "linestyle": "", "marker": ".", "markersize": 2.5}
 
 

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from codegen.analysis.equilibria import Equilibria, equilibria
 from codegen.errors import InputError, index_of, suggestion
 from codegen.problem import inputs
-from codegen.problem.prepared import Array, prepare
+from codegen.problem.prepared import Array, Prepared, prepare
 from codegen.report.notation import label
 from codegen.report.plot import style
 from codegen.solvers.solving import solve
@@ -19,6 +19,7 @@ from codegen.solvers.sweeping import Sweep
 
 _STATISTICS = ("amplitude", "minimum", "maximum", "mean", "final")
 _NEITHER = "#DDDDDD"
+_EXTINCT = 1e-3  # of a state's largest start
 _ARRIVED = 0.1  # of the way from an attractor to the next equilibrium
 
 
@@ -87,21 +88,42 @@ def basins(
     ]
 
     reached = _nearest(final, found, abs(grid).max(axis=(1, 2)))
+    texts = [f"to ({', '.join(f'{value:.3g}' for value in e.state)})" for e in attractors]
+    texts += _extinctions(reached, len(texts), final, abs(grid).max(axis=(1, 2)), prepared)
     ax = style.axes(ax)
     colours = [
         (style.SKY, style.ORANGE, style.GREEN, style.PINK, style.BLUE, style.VERMILION)[k % 6]
-        for k in range(len(attractors))
+        for k in range(len(texts))
     ]
     ax.pcolormesh(x, y, reached, cmap=ListedColormap([*colours, _NEITHER]), vmin=-0.5,
-                  vmax=len(attractors) + 0.5, shading="nearest", rasterized=True)  # fmt: skip
+                  vmax=len(texts) + 0.5, shading="nearest", rasterized=True)  # fmt: skip
     ax.set(xlabel=f"initial {label(names[rows[0]])}", ylabel=f"initial {label(names[rows[1]])}")
-    texts = [f"to ({', '.join(f'{value:.3g}' for value in e.state)})" for e in attractors]
     patches = zip([*colours, _NEITHER], [*texts, "to none of these"], strict=True)
     style.legend(
         ax,
         [Patch(color=c, label=text) for k, (c, text) in enumerate(patches) if (reached == k).any()],
     )
     return ax
+
+
+def _extinctions(
+    reached: Array, none: int, final: Array, starts: Array, model: Prepared
+) -> list[str]:
+    """Number the runs that reached no attractor by the populations that they lost, in place. The
+    equations may be undefined where those are 0, so that no equilibrium stands there."""
+    is_lost = (
+        (abs(final.T) < _EXTINCT * starts).T & model.declared[:, None, None] & (reached == none)
+    )
+    patterns = [lost for lost in np.unique(is_lost.reshape(len(final), -1).T, axis=0) if lost.any()]
+    reached[reached == none] += len(patterns)
+    texts = []
+    for k, lost in enumerate(patterns):
+        reached[(lost == is_lost.T).all(axis=-1).T] = none + k
+        names = [
+            label(name) for name, gone in zip(model.system.state_names, lost, strict=True) if gone
+        ]
+        texts.append("to extinction" + f" of {', '.join(names)}" * (not lost.all()))
+    return texts
 
 
 def _nearest(final: Array, found: Equilibria, starts: Array) -> Array:

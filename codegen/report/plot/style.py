@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
@@ -11,9 +12,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 from matplotlib.transforms import Bbox
 
-from codegen.errors import InputError, index_of, name_of
+from codegen.errors import AccuracyWarning, InputError, index_of, name_of
 from codegen.files import write_output
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
@@ -21,13 +23,26 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, BLACK = COLOURS
 SIZE = (6.4, 4.2)
 TALL = (6.8, 5.8)  # for a long legend, or a second panel below
-MOST_PANELS = 4  # where a figure has one for each state
+MOST_PANELS = 12  # where a figure has one for each state
 FORMATS = ("png", "svg", "pdf")
 
 
 def new_figure(size: tuple[float, float] = SIZE) -> Figure:
     """One that pyplot does not know of, so it needs no screen and no closing."""
     return Figure(size, layout="constrained")
+
+
+class _WholeTicks(ScalarFormatter):
+    """Each tick has its own power of ten. One for the axis would stand where the legend does."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        digits, power = super().__call__(x, pos), self.orderOfMagnitude
+        if not power or not digits:
+            return digits
+        return "0" if not digits.strip("0.\N{MINUS SIGN}") else rf"{digits}$\times 10^{{{power}}}$"
+
+    def get_offset(self) -> str:
+        return ""
 
 
 def axes(ax: Any, dimensions: int = 2) -> Any:
@@ -38,6 +53,9 @@ def axes(ax: Any, dimensions: int = 2) -> Any:
         ax = figure.add_subplot(projection="3d" if dimensions == 3 else None)
     if (ax.name == "3d") != (dimensions == 3):
         raise InputError(f"this figure needs {dimensions}D axes; pass other axes, or other states")
+    for axis in (ax.xaxis, ax.yaxis, *([ax.zaxis] if dimensions == 3 else [])):
+        if type(axis.get_major_formatter()) is ScalarFormatter:
+            axis.set_major_formatter(_WholeTicks(useOffset=False, useMathText=False))
     if dimensions == 2:
         ax.spines[["top", "right"]].set_visible(False)
     return ax
@@ -72,6 +90,19 @@ def runs(flags: Any) -> Iterator[tuple[bool, slice]]:
     start = 0
     for flag, run in groupby(flags.tolist()):
         yield flag, slice(start, (start := start + len(list(run))) + 1)
+
+
+def panels(names: Sequence[str], shown: Sequence[str] = (), room: int = MOST_PANELS) -> list[str]:
+    """The states that get a panel: those asked for, or else as many as fit."""
+    if shown:
+        return [names[index_of(name, names, "state")] for name in shown]
+    if len(names) > room:
+        warnings.warn(
+            f"only the first {room} of {len(names):,} states are drawn; choose with --show",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return list(names[:room])
 
 
 def only_axis(sweep: Any, name: str | None = None) -> Any:

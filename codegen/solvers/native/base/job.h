@@ -54,7 +54,7 @@ typedef struct {
 typedef struct {
     const cg_kernel *values;
     const cg_kernel *slopes;   /* of those, by u in the states and v[0] in time */
-    const cg_kernel *drifts; /* [delay, period or time][sensitivity], if any are carried */
+    const cg_kernel *drifts;   /* [delay, period or time][sensitivity], if any are carried */
     const cg_kernel *timing;   /* its delay and its priority */
     const cg_kernel *schedule; /* its period, and then its times */
     const ptrdiff_t *states;   /* that get the values */

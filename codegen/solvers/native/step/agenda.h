@@ -8,8 +8,8 @@ typedef struct {
     double time;
     double first, turn; /* of one that recurs: `time` is the first and so many periods */
     ptrdiff_t jump;
-    double *values; /* if they were computed when it was triggered; the entry owns them, */
-    double *shifts; /* and these: see sensitivities.h */
+    double *values;   /* if they were computed when it was triggered; the entry owns them, */
+    double *shifts;   /* and these: see sensitivities.h */
     ptrdiff_t listed; /* the place of `first` among the jump's times; or -1 */
 } cg_entry;
 

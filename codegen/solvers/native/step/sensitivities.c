@@ -60,7 +60,8 @@ void cg_carry_across(cg_run *run, const double *before)
         }
         *cg_mode(run, k) = after[k];
         cg_evaluate(run, flow->rhs, run->t, run->x, later);
-        if (!cg_all_finite(later, carried->states)) /* no branch applies until the next has turned */
+        if (!cg_all_finite(later,
+                           carried->states)) /* no branch applies until the next has turned */
             continue;
         for (ptrdiff_t i = 0; i < carried->states; i++)
             earlier[i] -= later[i];

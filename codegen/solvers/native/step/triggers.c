@@ -183,8 +183,12 @@ static void trigger(cg_run *run, ptrdiff_t j, const double *shifts)
         cg_blame(run, CG_BAD_TIMES, j);
         return;
     }
-    const cg_entry entry = {timing[0] ? after_delay(run, timing[0]) : run->t, 0, 0, j,
-                            jump->values_at_trigger ? cg_jump_values(run, jump, shifts) : NULL, cg_shifts_after_delay(run, jump)};
+    const cg_entry entry = {timing[0] ? after_delay(run, timing[0]) : run->t,
+                            0,
+                            0,
+                            j,
+                            jump->values_at_trigger ? cg_jump_values(run, jump, shifts) : NULL,
+                            cg_shifts_after_delay(run, jump)};
     cg_schedule(run, entry);
 }
 
