@@ -14,6 +14,7 @@ SUITES = (
     "fractional",
     "analysis",
     "continuation",
+    "inference",
     "reproduction",
     "building",
     "large",

@@ -20,7 +20,7 @@ from codegen.problem import inputs
 from codegen.problem.prepared import Array, prepare
 from codegen.shown import ShownAsTable
 from codegen.spec.model import Model
-from codegen.symbolic.algebra import tidied, upright
+from codegen.symbolic.algebra import upright
 from codegen.symbolic.budget import within
 from codegen.symbolic.forms import as_model
 from codegen.symbolic.numeric import Numeric
@@ -240,7 +240,10 @@ def reproduction_number(
         None
         if free.formulas is None
         else {x.name: upright(f, free.present) for x, f in closed.items()},
-        {x.name: tidied(sympy.Add(*terms), free.present) for x, terms in generation.new.items()},
+        {
+            x.name: splitting.as_written(x, terms, free.present)
+            for x, terms in generation.new.items()
+        },
         tuple(notes),
         spec,
         values,

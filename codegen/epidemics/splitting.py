@@ -10,7 +10,7 @@ import sympy
 from codegen.errors import InputError, index_of
 from codegen.spec.model import Model
 from codegen.spec.terms import written_out
-from codegen.symbolic.algebra import by_shape, summands
+from codegen.symbolic.algebra import by_shape, summands, tidied
 from codegen.symbolic.boundary import is_zero
 from codegen.symbolic.claims import expression_in
 from codegen.symbolic.forms import derivative
@@ -90,6 +90,19 @@ class Splitting:
             )
             yield from [term] if is_one else summands(term, self.states)
 
+    def as_written(self, state: Any, terms: Sequence[Any], values: Mapping[Any, Any]) -> Any:
+        """Their sum: as the terms of the state's equation, if it consists of whole ones."""
+        total = sympy.Add(*terms)
+        own = [
+            term
+            for term in sympy.Add.make_args(self.equations[state])
+            if self.others and term.has(*self.others)
+        ]
+        shapes = (
+            by_shape(summands(each, self.states), self.states) for each in (sympy.Add(*own), total)
+        )
+        return sympy.Add(*own) if next(shapes) == next(shapes) else tidied(total, values)
+
     def slopes(self, terms: Sequence[Any]) -> list[Any]:
         """Of their sum, by each infected state where all of them are 0."""
         found = dict.fromkeys(self.infected, sympy.S.Zero)
@@ -130,6 +143,7 @@ def likely_infected(model: Model, faces: Sequence[Sequence[Any]]) -> list[Any]:
             and sympy.S(gained.xreplace(model.parameters)).is_positive
         )
 
+    faces = [face for face in faces if not any(set(other) < set(face) for other in faces)]
     chosen = {
         x
         for face in faces

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from dataclasses import replace
 from typing import Any
 
 import sympy
@@ -25,7 +26,11 @@ def as_text(block: Block) -> str:
     if isinstance(block, str):
         return textwrap.fill(block, _TEXT_WIDTH)
     left = block.left
-    head = f"{left.expr}' = " if isinstance(left, sympy.Derivative) else f"{left} = "
+    head = (
+        f"{left.expr}' = "
+        if isinstance(left, sympy.Derivative)
+        else f"{left} {'<' * block.is_inequality}= "
+    )
     if isinstance(block.right, sympy.MatrixBase):
         rows = block.right.table(sympy.printing.StrPrinter(), rowsep="\n" + " " * len(head))
         return f"{head}{rows}"
@@ -48,7 +53,7 @@ def _left(block: Formula, is_latex: bool) -> str:
 def as_latex(prose: Prose, block: Block) -> str:
     if isinstance(block, str):
         return prose.latex(block)
-    lines, width = [f"{_left(block, True)} &="], 0.0
+    lines, width = [_left(block, True) + (r" &\le" if block.is_inequality else " &=")], 0.0
     for sign, term in _pieces(_opened(block.right)):
         own = _printed_width(term)
         if width and width + own > _LATEX_LINE:
@@ -63,6 +68,18 @@ def as_latex(prose: Prose, block: Block) -> str:
         + "\n\\end{align*}"
         + f"\n{remark}" * bool(remark)
     )
+
+
+def in_parts(block: Block) -> list[Block]:
+    """A fraction whose denominator does not fit a line, as its two sums."""
+    if isinstance(block, str) or not isinstance(block.right, sympy.Mul):
+        return [block]
+    top, bottom = sympy.fraction(block.right)
+    if _printed_width(bottom) <= _LATEX_LINE:
+        return [block]
+    names = sympy.symbols("top bottom")
+    whole = replace(block, right=names[0] / names[1])
+    return [whole, Formula(names[0], top), Formula(names[1], bottom)]
 
 
 def _opened(expression: Any) -> Any:
@@ -93,8 +110,8 @@ def as_html(prose: Prose, block: Block) -> str:
     if isinstance(block, str):
         return f"<p>{prose.html(block)}</p>"
     # An element per term, since browsers do not break mathematics into lines.
-    pieces = [f"{_left(block, False)}<mo>=</mo>"]
-    for k, (sign, term) in enumerate(_pieces(block.right)):
+    pieces = [f"{_left(block, False)}<mo>{'&le;' if block.is_inequality else '='}</mo>"]
+    for k, (sign, term) in enumerate(_pieces(_opened(block.right))):
         form = "infix" if k else "prefix"
         operator = f'<mo form="{form}">{sign.replace("-", "&minus;")}</mo>' if sign else ""
         pieces.append(operator + notation.mathml(term))

@@ -64,7 +64,10 @@ def ends(
     if infected:
         total = sum(run[name] for name in infected)
         is_over = np.maximum.accumulate(total) * _OVER > total
-        if is_over.any() and (wave := 1.2 * spans[is_over.argmax()]) < chosen[0] / 3:
+        wave = 1.2 * spans[is_over.argmax()] if is_over.any() else np.inf
+        if total.max() > 1.2 * max(total[0], total[-1]):  # it may fall only slowly from its peak
+            wave = min(wave, 4 * spans[total.argmax()])
+        if wave < chosen[0] / 3:
             chosen.insert(0, wave)
     return [t0 + float(f"{span:.2g}") for span in chosen]
 

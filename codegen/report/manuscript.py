@@ -10,6 +10,7 @@ from typing import Any
 import sympy
 
 from codegen.report import results, sections
+from codegen.report.blocks import in_parts
 from codegen.report.prose import Prose
 from codegen.report.sections import Block, Blocks
 from codegen.symbolic.budget import within
@@ -82,7 +83,7 @@ def written(
     """The title and the rendered blocks of each part that has any. `left_out` names the rest."""
 
     def render_all(blocks: list[Block]) -> list[str]:
-        return [render(arranged(d, block)) for block in blocks]
+        return [render(arranged(d, part)) for block in blocks for part in in_parts(block)]
 
     found = []
     for title, part in parts.items():

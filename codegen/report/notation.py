@@ -135,6 +135,10 @@ class _MathML(_AsWritten, MathMLPresentationPrinter):  # type: ignore[misc]
         brackets = self._element("mo", "("), self._print(call.args[1]), self._element("mo", ")")
         return self._element("mrow", self._print(call.symbol), *brackets)
 
+    def _print_AppliedUndef(self, call: Any) -> Any:
+        brackets = self._element("mo", "("), self._print(call.args[0]), self._element("mo", ")")
+        return self._element("mrow", self._element("mi", call.func.__name__), *brackets)
+
     def _print_Float(self, number: Any) -> Any:
         digits, _, power = f"{float(number):.7g}".partition("e")
         digits = digits.replace("-", _MINUS)

@@ -64,8 +64,8 @@ def bounds(d: Paper) -> Blocks:
         )
         yield f"This proves that the solutions that stay nonnegative are bounded{but}."
     if found.conditions:
-        yield "The proof holds where these are not negative, as at the present parameter values:"
-        yield Formula("conditions", sympy.Tuple(*found.conditions))
+        yield "The proof holds under these conditions, which the present parameter values meet:"
+        yield from (Formula(sympy.S.Zero, each, is_inequality=True) for each in found.conditions)
     elif found.status == "proved":
         yield "The proof holds for all parameters of their present signs."
 
@@ -83,11 +83,15 @@ def _positive(found: PositiveEquilibria) -> Blocks:
         if is_short:
             yield from (Formula(name, value) for name, value in found.names.items())
         steps = found.state.items()
-        if is_short or not any(value.has(*found.names) for _, value in steps):
+        needed = sympy.Tuple(*found.state.values()).free_symbols & found.names.keys()
+        if is_short or not any(found.names[name].has(*found.names) for name in needed):
+            yield from (
+                Formula(k, v) for k, v in found.names.items() if k in needed and not is_short
+            )
             yield "The other states follow in turn:"
             yield from (Formula(x, value) for x, value in steps)
         if not is_short:
-            yield "The coefficients are too long to print; `derive` has them as formulas."
+            yield "The coefficients are too long to print; the result of derive has them."
         yield (
             f"At the present values the coefficients are {_point(found.coefficients)}, the highest "
             f"power's first. By Descartes' rule the number of positive roots is "

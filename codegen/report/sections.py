@@ -24,6 +24,7 @@ class Formula:
     left: Any
     right: Any
     remark: str = ""
+    is_inequality: bool = False  # left <= right
 
 
 Block = str | Formula
@@ -38,10 +39,11 @@ def _rate(d: Theorems, state: Any) -> Any:
 
 
 def equations(d: Theorems) -> Blocks:
-    yield from (Formula(_rate(d, state), equation) for state, equation in d.model.equations.items())
-    if d.model.terms:
+    shown = d._with_totals_named.model
+    yield from (Formula(_rate(d, state), equation) for state, equation in shown.equations.items())
+    if shown.terms:
         yield "The terms:"
-        yield from (Formula(name, value) for name, value in d.model.terms.items())
+        yield from (Formula(name, value) for name, value in shown.terms.items())
     for jump in d.model.jumps:
         yield f"{timing(jump)}, a jump sets"
         yield from (Formula(state, value) for state, value in jump.changes.items())
@@ -58,9 +60,11 @@ def equations(d: Theorems) -> Blocks:
 
 
 def jacobian(d: Theorems, points: Sequence[Any]) -> Blocks:
+    shown = d._with_totals_named
     if len(d.states) <= _LARGEST_PRINTED_MATRIX:
-        yield Formula(sympy.Symbol("J"), d.entries)
-    yield from (Formula(a, value) for a, value in zip(d.entries, d.jacobian, strict=True) if a != 0)
+        yield Formula(sympy.Symbol("J"), shown.entries)
+    pairs = zip(shown.entries, shown.jacobian, strict=True)
+    yield from (Formula(a, value) for a, value in pairs if a != 0)
     for point in points:
         yield f"At ({', '.join(map(str, point))}):"
         matrix = d.jacobian_at(point)
@@ -71,7 +75,7 @@ def polynomial(d: Theorems) -> Blocks:
     if len(d.states) > _LARGEST_POLYNOMIAL:
         yield (
             f"With {len(d.states)} states, its coefficients and Hurwitz minors are too long to "
-            "print; `charpoly` and `hurwitz` have them."
+            "print. The result of derive has them."
         )
         return
     names, variable = d.coefficient_symbols, sympy.Symbol("lambda")
@@ -115,11 +119,12 @@ def positivity(d: Theorems) -> Blocks:
         f"Invariant faces, with their intersections: {faces}." if faces else "No face is invariant."
     )
     verdicts = d.positivity
-    for state, verdict in verdicts.items():
-        if verdict.expression != 0:
-            yield f"Where {state} = 0:"
-            yield Formula(_rate(d, state), verdict.expression, _claim(verdict))
     statuses = {verdict.status for verdict in verdicts.values()}
+    fed = {state: verdict for state, verdict in verdicts.items() if verdict.expression != 0}
+    for claim in dict.fromkeys(map(_claim, fed.values())):
+        own = [state for state, verdict in fed.items() if _claim(verdict) == claim]
+        yield f"The rate of {', of '.join(map(str, own))}, where that state is 0. {claim}"
+        yield from (Formula(_rate(d, state), fed[state].expression) for state in own)
     if statuses == {"proved"}:
         yield "No state falls where it is 0, so the flow does not point out of the orthant."
     else:

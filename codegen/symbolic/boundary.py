@@ -128,6 +128,13 @@ def _eigenvalues_at(jacobian: Any, point: dict[Any, Any]) -> tuple[Any, ...]:
             found.append(matrix[block[0], block[0]])
         elif len(block) == 2:
             a, b, c, d = matrix[block, block]
-            root = sympy.sqrt((a - d) ** 2 + 4 * b * c)
+            square = (a - d) ** 2 + 4 * b * c
+            base, power = (
+                sympy.factor(square).as_base_exp() if sympy.count_ops(square) < 20 else (square, 1)
+            )
+            if power == 2:
+                found += [sympy.expand((a + d + r) / 2) for r in (base, -base)]
+                continue
+            root = sympy.sqrt(square)
             found += [sympy.Mul(sympy.S.Half, a + d + r, evaluate=False) for r in (root, -root)]
     return tuple(found)

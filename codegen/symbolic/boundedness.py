@@ -60,15 +60,18 @@ def boundedness(model: Model, flow: Mapping[Any, Any], values: Mapping[Any, Any]
             )
         for left_out in dict.fromkeys([(), counters]) if len(set(orders.values())) == 1 else ():
             own = {x: shapes for x, shapes in flows.items() if x not in left_out}
+            proofs = []
             for weights in (
-                (_balancing(own, values), dict.fromkeys(own, sympy.S.One)) if own else ()
+                (dict.fromkeys(own, sympy.S.One), _balancing(own, values)) if own else ()
             ):
                 prover = Prover(values, [*rates, *(top for top, _ in caps.values())])
                 if constants := _constants(own, weights, caps, prover, rate):
-                    conditions = tuple(dict.fromkeys(capping.conditions + prover.conditions))
-                    return Boundedness(
-                        "proved", caps, weights, *constants, rate, conditions, left_out
+                    needed = tuple(dict.fromkeys(capping.conditions + prover.conditions))
+                    proofs.append(
+                        Boundedness("proved", caps, weights, *constants, rate, needed, left_out)
                     )
+            if proofs:
+                return min(proofs, key=lambda proof: len(proof.conditions))
     return Boundedness("unknown", caps, {}, conditions=tuple(dict.fromkeys(capping.conditions)))
 
 

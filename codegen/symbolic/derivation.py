@@ -12,7 +12,8 @@ from typing import Any, TypeVar
 import sympy
 
 from codegen.errors import CodegenError, InputError, index_of
-from codegen.spec.terms import moving_causes, written_out
+from codegen.spec.model import Model
+from codegen.spec.terms import moving_causes, parts_of, written_out
 from codegen.symbolic import forms
 from codegen.symbolic.budget import within
 from codegen.symbolic.claims import expression_in
@@ -106,21 +107,33 @@ class Derivation:
             self._of_terms[state, tidy] = forms.slopes_of_terms(self.model, state, tidy)
         return forms.termwise(expression, state, tidy, self._of_terms[state, tidy])
 
-    def _jacobian_of(self, equations: Mapping[Any, Any]) -> Any:
-        def work(tidy: bool) -> Any:
-            return sympy.Matrix(
-                [[self._slope(f, x, tidy) for x in self.states] for f in equations.values()]
-            )
-
-        return self._tidy_or_plain("the Jacobian", work)
+    def _jacobian_of(self, equations: Mapping[Any, Any], tidy: bool) -> Any:
+        return sympy.Matrix(
+            [[self._slope(f, x, tidy) for x in self.states] for f in equations.values()]
+        )
 
     @cached_property
     def jacobian(self) -> Any:
-        return self._jacobian_of(self.model.equations)
+        return self._tidy_or_plain("the Jacobian", partial(self._jacobian_of, self.model.equations))
 
     @cached_property
     def _jacobian_written_out(self) -> Any:
-        return self._jacobian_of(self._equations) if self.model.terms else self.jacobian
+        """For use at a point, where it is tidied."""
+        return self._timed("the Jacobian", partial(self._jacobian_of, self._equations, False))
+
+    @cached_property
+    def _with_totals_named(self) -> Derivation:
+        """For print: a long sum of states that the equations divide by is the term N."""
+        model = self.model
+        bases = (part.base for part in parts_of([*model.equations.values()]) if part.is_Pow)
+        sums = [b for b in bases if b.is_Add and len(set(b.args) & set(self.states)) > 3]
+        name = next((n for n in ("N", "N_s") if n not in forms.names_in(model)), None)
+        if not sums or not name or model.terms:
+            return self
+        total, symbol = max(sums, key=lambda total: len(total.args)), sympy.Symbol(name)
+        equations = {x: f.xreplace({total: symbol}) for x, f in model.equations.items()}
+        shorter = Model(equations, model.parameters, terms={symbol: total}, time=model.time)
+        return Derivation(shorter, budget=self.budget)
 
     def jacobian_at(self, point: Any) -> Any:
         """`point` holds a number or an expression for each state, or for some of them by name."""

@@ -30,7 +30,8 @@ class Elimination:
 def eliminate(
     equations: Sequence[Any], unknowns: Sequence[Any], last: Any, names: Iterator[Any]
 ) -> Elimination | None:
-    """None if there is no solution. `last` is the unknown to keep, or None for the simplest."""
+    """None if there is no solution. `last` is the unknown to keep, or None for the simplest. Once
+    it is given, each other unknown is solved for in its own equation, which has its place."""
     found, left, is_early = Elimination(), list(unknowns), True
     tops, bottoms = zip(*(sympy.fraction(sympy.together(f)) for f in equations), strict=True)
     equations = [
@@ -75,6 +76,10 @@ def eliminate(
             continue
         free = [place for place, unknown in zip(places, left, strict=True) if unknown != last]
         linear = [(q, place) for q in polynomials for place in free if q.degree(place) == 1]
+        if last is not None:
+            linear = [
+                (q, place) for q, place in linear if q is polynomials[places.index(place)]
+            ] or linear
         if not linear:
             divisors.append(_lower_a_degree(polynomials, free).as_expr())
             equations, is_early = [q.as_expr() for q in polynomials], False

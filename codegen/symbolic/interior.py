@@ -62,7 +62,10 @@ def positive_equilibria(
     found = eliminate(equations, unknowns, root, (sympy.Symbol(f"{letter}{k}") for k in count(1)))
     if found is None:
         return None
-    names = {name: sums.shown(_short(value)) for name, value in found.names.items()}
+    letter = unused_letter(model, "khgz", r"\d+")
+    short = {dummy: sympy.Symbol(f"{letter}{k}") for k, dummy in enumerate(sums.meanings, 1)}
+    names = {short[dummy]: value for dummy, value in sums.meanings.items()}
+    names |= {name: _short(value).xreplace(short) for name, value in found.names.items()}
     letter, state = unused_letter(model, "BCGK", r"\d+"), dict(reversed(found.solved))
     numbers = dict(values)
     for name, value in names.items():
@@ -72,7 +75,8 @@ def positive_equilibria(
     if not sign:
         raise NoClosedForm("its polynomial vanishes at the present parameter values")
     state = {
-        x: sums.shown(_short(sympy.numer(v)) / _short(sympy.denom(v))) for x, v in state.items()
+        x: (_short(sympy.numer(v)) / _short(sympy.denom(v))).xreplace(short)
+        for x, v in state.items()
     }
     points = _points([sign * c for c in coefficients], found.unknown, state, numbers | face, model)
     signs = [c > 0 for c in coefficients if c != 0]
@@ -85,9 +89,11 @@ def positive_equilibria(
     terms = []
     for power, value in zip(count(len(coefficients) - 1, -1), found.coefficients):
         if value != 0:
-            names[name := sympy.Symbol(f"{letter}{power}")] = sums.shown(_short(sign * value))
+            names[name := sympy.Symbol(f"{letter}{power}")] = _short(sign * value).xreplace(short)
             terms.append(name * found.unknown**power)
     state = {x: upright(value, numbers) for x, value in state.items()}
+    used = sympy.Tuple(*names.values(), *state.values()).free_symbols
+    names = {k: v for k, v in names.items() if k in used or k not in short.values()}
     force = None if force is None else sums.shown(force)
     return PositiveEquilibria(
         zeros, state, found.unknown, force, sympy.Add(*terms), names, *present
@@ -150,7 +156,7 @@ def _with_totals(model: Model, rates: dict[Any, Any], face: dict[Any, Any]) -> d
         {
             (shape, rest): number
             for shape, c in own.items()
-            for number, rest in map(sympy.Expr.as_coeff_Mul, sympy.Add.make_args(sympy.expand(c)))
+            for number, rest in (t.as_coeff_Mul() for t in sympy.Add.make_args(sympy.expand(c)))
         }
         for own in flows
     ]

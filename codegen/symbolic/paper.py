@@ -86,7 +86,7 @@ class Paper(Theorems):
 
     def thresholds(self, equilibrium: Any, parameter: Any) -> list[Threshold]:
         """The values of `parameter` at which absent states invade, each with its null vectors and
-        Sotomayor's quantities. `equilibrium` is one of `boundary_equilibria`, or its coordinates."""
+        Sotomayor's quantities. `equilibrium` is one of `boundary_equilibria`, or a point."""
         symbols, flow = list(self.model.parameters), self._flow
         chosen = symbols[index_of(parameter, [s.name for s in symbols], "parameter")]
         is_ours = isinstance(equilibrium, BoundaryEquilibrium)

@@ -15,6 +15,7 @@ from codegen.symbolic.budget import within
 from codegen.symbolic.precise import Evaluator, exact, mp, sample_points, to_mp
 
 _SAMPLES = 150
+_GENERAL = "all parameters of their present signs"
 _PRESENT = "the present parameter values"
 
 
@@ -36,11 +37,6 @@ def judge(
     model: Model, p: dict[str, Fraction], expression: Any, relation: str, seconds: float
 ) -> Verdict:
     sign, strict = -1 if "<" in relation else 1, "=" not in relation
-    if found := within(seconds / 3, partial(_counterexample, model, p, sign * expression, strict)):
-        point, value = found
-        place = ", ".join(f"{name} = {number:g}" for name, number in point.items() if name not in p)
-        detail = f"at {place or _PRESENT}, where it is {sign * value + 0:.4g}"
-        return Verdict(expression, relation, "refuted", detail, point)
     states = {x: _dummy(low >= 0) for x, (low, _) in model.bounds.items()}
     states |= {model.time: _dummy(False)} if model.time else {}
     present = {s: sympy.Rational(p[s.name]) for s in model.parameters}
@@ -57,7 +53,16 @@ def judge(
         )
         return f"for {kind} and {scope}" if used else f"for {scope}"
 
-    for values, scope in ((general, "all parameters of their present signs"), (present, _PRESENT)):
+    if within(
+        seconds / 3, lambda: _holds(exact(sign * expression).xreplace(states | general), strict)
+    ):
+        return Verdict(expression, relation, "proved", proof(general, _GENERAL))
+    if found := within(seconds / 3, partial(_counterexample, model, p, sign * expression, strict)):
+        point, value = found
+        place = ", ".join(f"{name} = {number:g}" for name, number in point.items() if name not in p)
+        detail = f"at {place or _PRESENT}, where it is {sign * value + 0:.4g}"
+        return Verdict(expression, relation, "refuted", detail, point)
+    for values, scope in ((general, _GENERAL), (present, _PRESENT)):
         if proved := within(seconds / 3, partial(proof, values, scope)):
             return Verdict(expression, relation, "proved", proved)
     return Verdict(expression, relation, "unknown", "(no proof and no counterexample was found)")
@@ -82,8 +87,12 @@ def _counterexample(
     return None
 
 
+def _holds(form: Any, strict: bool) -> bool:
+    return bool(form.is_positive if strict else form.is_nonnegative)
+
+
 def _proves(expression: Any, strict: bool) -> bool:
-    if any(form.is_positive if strict else form.is_nonnegative for form in _forms(expression)):
+    if any(_holds(form, strict) for form in _forms(expression)):
         return True
     top, bottom = sympy.fraction(sympy.cancel(sympy.together(expression)))
     sign = 1 if bottom.is_positive else -1 if bottom.is_negative else 0

@@ -26,7 +26,7 @@ class Threshold:
     invaders: tuple[Any, ...]
     v: tuple[Any, ...]
     w: tuple[Any, ...]
-    sotomayor: dict[str, Any]  # "w.f_mu", "crossing" and "w.D2f(v,v)", as of a `Bifurcation`
+    sotomayor: dict[str, Any]  # "w.f_mu", "crossing" (along the face) and "w.D2f(v,v)"
     # For print: v, w and those quantities in turn, with names for states and for long entries.
     in_short: tuple[tuple[Any, Any], ...]
     present: dict[str, float]  # "value", and Castillo-Chavez and Song's "a" and "b"; or NaN

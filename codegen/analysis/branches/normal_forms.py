@@ -229,22 +229,22 @@ def at_zero_eigenvalue(family: Family, z: Array, scale: Array) -> tuple[Bifurcat
     }
     point = Bifurcation(kind, value, z[:-1], eigenvalues, evidence)
     if kind == "transcritical":
-        point = _with_direction(point, d.lifted(printed.v), scale[:-1], evidence)
+        point = _with_direction(point, d, printed, scale[:-1])
     return point, directions
 
 
 def _with_direction(
-    point: Bifurcation, v: Array, scale: Array, terms: dict[str, float]
+    point: Bifurcation, d: Derivatives, at: _Reduction, scale: Array
 ) -> Bifurcation:
     """Forward: the invaders' branch is positive on the side where they grow from nothing."""
-    shares = v / scale
-    signs = set(
-        np.sign(v[(point.state == 0) & (abs(shares) > _NEARBY * abs(shares).max())]).tolist()
-    )
-    if len(signs) != 1:
+    v, drift, curvature = d.lifted(at.v), d.lifted(at.drift), at.terms["w.D2f(v,v)"]
+    shares = abs(v) / scale
+    is_invader = (point.state == 0) & (shares > _NEARBY * shares.max())
+    if len(signs := set(np.sign(v[is_invader]).tolist())) != 1:
         return point
-    a = signs.pop() * terms["w.D2f(v,v)"]
-    return replace(point, direction="forward" if a < 0 else "backward", a=a, b=terms["crossing"])
+    k, a = (shares * is_invader).argmax(), signs.pop() * curvature
+    b = at.terms["crossing"] - curvature * drift[k] / v[k]  # for the drift that keeps to the face
+    return replace(point, direction="forward" if a < 0 else "backward", a=a, b=float(b))
 
 
 def _curvature(

@@ -4,20 +4,21 @@
 
 #include "functions.h"
 
-#define CG_BASIC_OPERATIONS(X)                                                            \
-    X(load)                                                                               \
-    X(const)                                                                              \
-    X(store)                                                                              \
-    X(add)                                                                                \
-    X(sub)                                                                                \
-    X(mul)                                                                                \
-    X(div)                                                                                \
-    X(neg)                                                                                \
-    X(fma)                                                                                \
-    X(lt)                                                                                 \
-    X(le)                                                                                 \
-    X(eq) X(and) X(or) X(not) X(select) X(scale) X(rounded) X(mend) X(pow) X(pow_by_lane) \
-        X(lookup) X(locate)
+#define CG_BASIC_OPERATIONS(X) \
+    X(load)                    \
+    X(const)                   \
+    X(store)                   \
+    X(add)                     \
+    X(sub)                     \
+    X(mul)                     \
+    X(div)                     \
+    X(neg)                     \
+    X(fma)                     \
+    X(lt)                      \
+    X(le)                      \
+    X(eq)                      \
+    X(and)                     \
+    X(or) X(not) X(select) X(scale) X(rounded) X(mend) X(pow) X(pow_by_lane) X(lookup) X(locate)
 
 /* Expands CG_OPERATION(name) for each. */
 #define CG_AND_BY_LANE(name) CG_OPERATION(name) CG_OPERATION(name##_by_lane)
