@@ -16,13 +16,18 @@ SAVED = {
     "semicolons": "t;I;new_cases\r\n0;1,5;3\r\n1;1.200,25;\r\n14;;7\r\n",
     "points between semicolons": "sep=;\nt;I;new_cases\n0;1.5;3\n1;1200.25;NA\n14;-;7",
     "tabs": "t\tI\tnew_cases\r0\t1,5\t3\r1\t1 200,25\r14\t\t7",
-    "titles": 'Caf\xe9, 2020,,\n,,\nTag, i (people), NEW CASES \n\n0, 1.5, 3\n1,"1,200.25",\n,,\n14,,7\nSource: us,,\n',
+    "titles": "Caf\xe9, 2020,,\n,,\nTag, i (people), NEW CASES \n\n"
+    '0, 1.5, 3\n1,"1,200.25",\n,,\n14,,7\nSource: us,,\n',
     "margins": ",,,,\n,t,I,new_cases,\n,14,,7,\n,0,1.5,3,\n,1,1200.25,,\n",
     "an index": ",t,I,new_cases\n0,0,1.5,3\n1,1,1200.25,\n2,14,,7\n",
+    "the time last": "I,new_cases,Time\n1.5,3,0\n1200.25,,1\n,7,14\n",
+    "comments": "# by us\n# t,I,new_cases\n0,1.5,3\n# late\n1,1200.25,\n14,,7\n",
+    "serial dates": "Date,I,new_cases\n43889,1.5,3\n43890,1200.25,\n43903,,7\n",
     "dates": "date,I,new_cases\n2020-02-28,1.5,3\n2020-02-29 00:00:00,1200.25,\n2020-03-13,,7\n",
     "day first": "date;I;new_cases\n28.02.2020;1,5;3\n29.02.2020;1200,25;\n13.03.2020;;7\n",
     "month first": "date,I,new_cases\n2/28/20,1.5,3\n2/29/20,1200.25,\n3/13/20,,7\n",
-    "months' names": 'date,I,new_cases\n28-Feb-20,1.5,3\n"Feb 29, 2020",1200.25,\n13 March 2020,,7\n',
+    "months' names": 'date,I,new_cases\n28-Feb-20,1.5,3\n"Feb 29, 2020",1200.25,\n'
+    "13 March 2020,,7\n",
 }
 
 
@@ -64,7 +69,8 @@ def test_mappings_and_frames():
         ("t,I\n0,1\n,2\n", ":3: .*no time"),
         ("t,I\n20200131,1\n20200201,2\n", "a number or a date"),
         ("t,new_case\n0,1\n", "did you mean 'new_cases'"),
-        ("I,t\n1,0\n", "put the times before"),
+        ("t,I\n0,1\n#REF!,2\n", ":3: '#REF!'"),
+        ("I,when\n1,0\n", "put the times before"),
         ("t,I\n", "no value"),
         ("PK\x03\x04", "workbook"),
     ],

@@ -1,6 +1,7 @@
 """Interior equilibria, thresholds and bounds as formulas, against the numerical analysis."""
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -148,7 +149,7 @@ def test_closed_populations_and_released_virus():
 def test_what_no_one_would_print_is_left_out():
     stages = sp.symbols("I1:7", nonnegative=True)
     rates = {S: L - b * S * stages[-1] - m * S, stages[0]: b * S * stages[-1] - c * stages[0]}
-    rates |= {x: c * (before - x) for before, x in zip(stages, stages[1:], strict=False)}
+    rates |= {x: c * (before - x) for before, x in pairwise(stages)}
     d = codegen.derive(model_of(rates))
     assert [e.state for e in d.boundary_equilibria] == [(L / m, *[0] * 6)]
     assert len(d.text().splitlines()) < 120 and not d.left_out

@@ -22,7 +22,7 @@ def test_value_formula_and_indices(name):
     assert r.value == pytest.approx(float(exact.subs(values)), rel=1e-12)
     assert sp.count_ops(r.formula) <= sp.count_ops(exact) + 6
     assert max(abs(v) for v in (r.F * r.V.inv()).subs(values).eigenvals()) == pytest.approx(r.value)
-    for symbol, value in values.items():
+    for symbol in values:
         index = (symbol * exact.diff(symbol) / exact).subs(values)
         assert r.indices[symbol.name] == pytest.approx(float(index), abs=1e-10)
     chance = np.random.default_rng(0)

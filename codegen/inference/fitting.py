@@ -29,6 +29,7 @@ _ON_A_BOUND = 1e-6  # of a range
 _ELSEWHERE = 0.02  # of a range: two ends that lie further apart are different minima
 _SAME_SUM = 1e-9  # of the data's largest value squared, for each value: what rough runs can tell
 _UNLIKELY = 1e-3  # the chance of so much scatter in Poisson counts
+_LATE = 10  # of the data's span, as when its times are years
 _MOST_STARTS = 10_000
 
 
@@ -144,6 +145,10 @@ def fit(
         notes.append(
             f"the counts scatter {scatter / freedom:.3g} times as much as Poisson's; multiply the "
             f"standard errors by {math.sqrt(scatter / freedom):.3g}"
+        )
+    if seen.t[0] - start > _LATE * np.ptp(seen.t) > 0:
+        notes.append(
+            f"the data begin at {seen.t[0]:g}, long after the runs do at {start:g}; set t0"
         )
     notes += ["the search did not converge; narrow the ranges"] * (not converged)
     for note in notes:

@@ -18,6 +18,8 @@ from codegen.inference import cells
 from codegen.inference.sheets import read_sheet
 from codegen.problem.prepared import Array
 
+_DATE = ("date", "dates", "datum", "fecha")
+_EARLIEST_SERIAL = 10_000  # spreadsheets count dates in days from 1900
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^][]*\])\Z")
 
 
@@ -80,6 +82,8 @@ def observations(data: Any, known: Sequence[str]) -> Observations:
     is_seen = ~np.isnan(values).all(axis=0)
     if not is_seen.any():
         raise InputError("the data hold no value; add rows below the header")
+    for name in (name for name, row in zip(columns, values, strict=True) if np.isnan(row).all()):
+        warnings.warn(f"the column {name!r} of the data is empty", stacklevel=3)
     order = np.flatnonzero(is_seen)[np.argsort(t[is_seen], kind="stable")]
     return Observations(t[order], columns, values[:, order])
 
@@ -101,6 +105,10 @@ def _from_file(path: Path, names: _Names) -> tuple[Array, tuple[str, ...], Array
         [str(k + s) for k in range(len(rows))] for s in (0, 1)
     )
     first += is_index and bool(header[first + 1]) and not names.matches(header[first + 1])
+    timed = [k for k, title in enumerate(header) if _is_time(title) and not names.matches(title)]
+    if names.matches(header[first]) and len(timed) == 1:
+        header.insert(first, header.pop(timed[0]))
+        table.insert(first, table.pop(timed[0]))
     _require_time_first(header[first], names, str(path))
     columns = names.columns(header[first + 1 :], str(path))
     chosen = [table[first], *(table[first + 1 + k] for k in columns)]
@@ -118,7 +126,13 @@ def _from_file(path: Path, names: _Names) -> tuple[Array, tuple[str, ...], Array
         usual = "."
     found = np.reshape(cells.numbers(flat, usual), (len(chosen) - are_dates, len(kept)))
     t = np.array(cells.days(chosen[0])) if are_dates else found[0]
+    if len(t) and _folded(header[first]) in _DATE and t.min() > _EARLIEST_SERIAL:
+        t = t - t.min()
     return t, tuple(columns.values()), found[1 - are_dates :]
+
+
+def _is_time(title: str) -> bool:
+    return _folded(_UNIT.sub("", title)) in (*_DATE, "t", "time", "day", "days", "week", "year")
 
 
 def _require_time_first(title: str, names: _Names, where: str) -> None:

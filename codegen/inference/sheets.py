@@ -50,4 +50,4 @@ def _rows(path: Path, text: str, delimiter: str) -> list[Row]:
         rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise InputError(f"{path}:{reader.line_num}: {error}; check its quotation marks") from None
-    return [row for row in rows if any(row[1]) and not row[1][0].startswith("#")]
+    return [(k, row) for k, row in rows if any(row[1:]) or (any(row) and row[0][0] != "#")]

@@ -25,9 +25,14 @@ _MOST_STATES = 20_000
 
 
 def varied_names(model: Prepared, given: Any) -> tuple[str, ...]:
-    known = [*model.system.parameter_names, *model.system.state_names]
     keys = [given] if isinstance(given, str) or not hasattr(given, "__iter__") else given
-    names = tuple(known[index_of(name_of(key), known, "parameter")] for key in keys)
+    return _known(model, tuple(map(name_of, keys)))
+
+
+@lru_cache(maxsize=64)
+def _known(model: Prepared, given: tuple[str, ...]) -> tuple[str, ...]:
+    known = [*model.system.parameter_names, *model.system.state_names]
+    names = tuple(known[index_of(name, known, "parameter")] for name in given)
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
         raise InputError(f"{twice!r} is named twice; give each parameter once")
@@ -36,7 +41,8 @@ def varied_names(model: Prepared, given: Any) -> tuple[str, ...]:
 
 class Varied:
     def __init__(self, model: Prepared, names: tuple[str, ...]) -> None:
-        self._base, self._names = model, names
+        self._base = model
+        self._usual_start: Array | None = None
         system = System.from_json(model.compiled._definition)  # a graph of its own
         n = len(system.state_names)
         if n * (1 + len(names)) > _MOST_STATES:
@@ -58,8 +64,17 @@ class Varied:
 
     def start(self, x0: Any, p: Array) -> Array:
         """The states' values, and their slopes. What `x0` sets does not follow the parameters."""
+        if x0 is not None or self._base.system.starts:
+            return self._start(x0, p)
+        if self._usual_start is None:
+            self._usual_start = self._start(None, self._base.defaults)
+        return self._usual_start
+
+    def _start(self, x0: Any, p: Array) -> Array:
         base = inputs.state_rows(self._base, x0, p)
-        (k, n), batch = self._units.shape, inputs.common_shape([base.shape[1:], p.shape[1:]])
+        (k, n), batch = self._units.shape, base.shape[1:]
+        if p.ndim > 1:
+            batch = inputs.common_shape([batch, p.shape[1:]])
         whole = np.zeros((*batch, len(self.model.declared)))
         whole[..., :n] = np.moveaxis(base, 0, -1) if base.ndim > 1 else base
         whole[..., n : n + k * n] = self._units.ravel()

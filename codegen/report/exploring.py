@@ -62,7 +62,7 @@ def ends(
     chosen = [spans[min(np.flatnonzero(is_apart.any(axis=0)).max(initial=-2) + 1, len(spans) - 1)]]
     chosen[0] = min(1.5 * chosen[0], longest)
     if infected:
-        total = sum(run[name] for name in infected)
+        total = np.sum([run[name] for name in infected], axis=0)
         is_over = np.maximum.accumulate(total) * _OVER > total
         wave = 1.2 * spans[is_over.argmax()] if is_over.any() else np.inf
         if total.max() > 1.2 * max(total[0], total[-1]):  # it may fall only slowly from its peak

@@ -15,7 +15,7 @@ from codegen.kernels.variational import has_moving_jump, slope_name
 from codegen.problem import inputs
 from codegen.problem.prepared import Array, Prepared
 from codegen.problem.varied import varied
-from codegen.solvers.jobs import Default
+from codegen.solvers.jobs import DEFAULT_ATOL, Default
 
 # Relative. A difference of order 4 then errs about as much by the step as by the runs' tolerance.
 _STEP, _RTOL_OF_DIFFERENCES = 2e-4, 1e-12
@@ -41,7 +41,7 @@ def with_slopes(
     if model.may_have_memory(order):
         has_memory = bool((inputs.order_rows(model, order, p) != 1).any())
         by_differences = _without_equations(model, names, order is None, has_memory)
-    own = tuple(name for name in names if name not in by_differences)
+    own = tuple(n for n in names if n not in by_differences) if by_differences else names
     carrying = varied(model, own)
     start = carrying.start(x0, p)
     run = solve(carrying.model, times, start, p, **_widened(model, own, p, len(start), options))
@@ -89,13 +89,16 @@ def _rows(model: Prepared, run: Any, p: Array, names: tuple[str, ...]) -> Array:
     (places, terms), table = _places(model, names), run.y
     if terms:
         table = np.concatenate([table, evaluate(model.extras.terms(terms), run.t, table, p)])
-    return np.asarray(table[places])
+    return np.asarray(table.take(places, axis=0))
 
 
 def _widened(
     model: Prepared, names: Sequence[str], p: Array, size: int, options: dict[str, Any]
 ) -> dict[str, Any]:
     """What is given by state, for the slopes too. Their tolerance is in their own units."""
+    atol = options.get("atol", DEFAULT_ATOL)
+    if options.get("order") is options.get("dx0") is None and isinstance(atol, Default):
+        return options
     system, wide = model.system, dict(options)
     states, n = system.state_names, len(system.state_names)
     if (order := options.get("order")) is not None:
@@ -104,7 +107,7 @@ def _widened(
     if (dx0 := options.get("dx0")) is not None:
         slopes = inputs.unbatched(inputs.rows(dx0, "dx0", states, "state", 0.0), "dx0")
         wide["dx0"] = np.pad(slopes, (0, size - n))
-    if (atol := options.get("atol")) is not None and not isinstance(atol, Default):
+    if not isinstance(atol, Default):
         if inputs.is_by_name(atol) or np.ndim(atol):
             atol = inputs.unbatched(inputs.rows(atol, "atol", states, "state", None), "atol")
         sizes = dict(

@@ -139,8 +139,10 @@ def solve(
     times = inputs.output_times(t)
     p = inputs.parameter_rows(prepared, p)
     if sensitivities is not None:
-        options = Options(method, rtol, atol, order, step, dx0, threads, max_step)
-        return _with_sensitivities(prepared, sensitivities, (times, x0, p), options)
+        return _with_sensitivities(
+            prepared, sensitivities, (times, x0, p), method=method, rtol=rtol, atol=atol,
+            order=order, step=step, dx0=dx0, threads=threads, max_step=max_step,
+        )  # fmt: skip
     x0 = inputs.state_rows(prepared, x0, p)
     source = prepared.compiled._definition, p.copy()
     with Progress("solving") as progress:
@@ -180,10 +182,9 @@ def solve(
 
 
 def _with_sensitivities(
-    model: Prepared, given: Any, problem: tuple[Array, Any, Array], options: Options
+    model: Prepared, given: Any, problem: tuple[Array, Any, Array], **settings: Any
 ) -> Solution:
     names, states = varied_names(model, given), model.compiled.state_names
-    settings = {name: getattr(options, name) for name in Options.__slots__}
     run, found = with_slopes(solve, model, names, states, problem, **settings)
     solution: Solution = run
     solution.y, solution.state_names = solution.y[: len(states)], states
