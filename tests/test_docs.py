@@ -23,7 +23,7 @@ def test_examples(page, tmp_path):
     (tmp_path / "generated" / "__init__.py").touch()  # ahead of the checkout's own
     session = ""
     for language, text in BLOCK.findall(page.read_text()):
-        if language in ("python", "xpp"):
+        if language in ("python", "xpp", "csv"):
             (tmp_path / re.match(r"# file: (\S+)", text)[1]).write_text(text)
         elif language == "pycon":
             session += f"{text}\n"

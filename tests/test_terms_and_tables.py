@@ -79,7 +79,7 @@ def test_a_table_is_integrated_exactly_in_any_units(kind, seed):
     model = Model({x: Table(times * day, values * size, kind)(t)}, time=t)
     for method in ("auto", "radau"):
         span = [(times[0] - 2) * day, (times[-1] + 3) * day]
-        run = solve(model, span, [0], method=method, atol=1e-9 * day * size)
+        run = solve(model, span, [0], method=method, rtol=1e-13)
         exact = (2 * values[0] + inside + 3 * values[-1]) * day * size
         assert run.y[0, -1] == pytest.approx(exact, rel=1e-11, abs=0)
 
@@ -134,5 +134,5 @@ def test_the_commands_show_terms_and_take_a_start(tmp_path):
         rows = list(csv.DictReader(table.read_text().splitlines()))
         assert float(rows[-1][column]) == pytest.approx(1.2 * last, rel=1e-7)
     assert command("report", spec, "--out", tmp_path / "r.html").returncode == 0
-    assert "k + 9" in (tmp_path / "r.html").read_text()
+    assert "+ 9 and then every 100" in (tmp_path / "r.html").read_text()
     assert "rate(t)" in command("derive", spec).stdout

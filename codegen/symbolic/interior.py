@@ -16,6 +16,7 @@ from codegen.symbolic.algebra import NoClosedForm, Sums, by_shape, summands, tid
 from codegen.symbolic.boundary import LONGEST_FORMULA
 from codegen.symbolic.elimination import Elimination, eliminate
 from codegen.symbolic.forms import names_in, unused_letter
+from codegen.symbolic.numeric import sign_at
 from codegen.symbolic.precise import exact
 
 _DIGITS = 60
@@ -151,7 +152,8 @@ def _free_symbol(model: Model) -> Any:
 
 def _with_totals(model: Model, rates: dict[Any, Any], face: dict[Any, Any]) -> dict[Any, Any]:
     """Each conserved total takes the place of one of its states' equations."""
-    flows = [by_shape(summands(f, rates), rates) for f in rates.values()]
+    states = list(rates)[::-1]  # the last, such as the recovered, are the ones to drop
+    flows = [by_shape(summands(rates[x], rates), rates) for x in states]
     parts = [
         {
             (shape, rest): number
@@ -166,18 +168,13 @@ def _with_totals(model: Model, rates: dict[Any, Any], face: dict[Any, Any]) -> d
     totals = sympy.Matrix([[own.get(key, 0) for own in parts] for key in keys]).nullspace()
     if not totals:
         return rates
-    (weights, pivots), terms, states = (
-        sympy.Matrix.hstack(*totals).T.rref(),
-        written_out(model.terms),
-        list(rates),
-    )
+    (weights, pivots), terms = sympy.Matrix.hstack(*totals).T.rref(), written_out(model.terms)
     changes = sympy.Matrix([x - exact(sympy.S(model.initial[x]).xreplace(terms)) for x in states])
     return rates | {states[pivot]: weights[k, :].dot(changes) for k, pivot in enumerate(pivots)}
 
 
 def _in_the_force(rates: dict[Any, Any], symbol: Any) -> tuple[list[Any], Any] | None:
-    """The equations and the force of infection, if they are linear in the states once it is
-    given."""
+    """The force of infection, and the equations, if it makes them linear in the states."""
     states, linear, others = list(rates), {}, {}
     for x, rate in rates.items():
         shapes = by_shape(summands(rate, states), states)
@@ -193,7 +190,8 @@ def _in_the_force(rates: dict[Any, Any], symbol: Any) -> tuple[list[Any], Any] |
         )
     for x in states:
         force = sympy.factor_terms(-others[x] / x)
-        if force == 0 or sympy.numer(force).has(x) or sympy.denom(force) == x:
+        is_a_loss = sign_at(force, dict.fromkeys(force.free_symbols, sympy.S.One)) > 0
+        if not is_a_loss or sympy.numer(force).has(x) or sympy.denom(force) == x:
             continue
         shares = {y: sympy.factor(others[y]) / sympy.factor(force) for y in states}
         if all(

@@ -24,6 +24,7 @@ BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, BLACK = COLOURS
 SIZE = (6.4, 4.2)
 TALL = (6.8, 5.8)  # for a long legend, or a second panel below
 MOST_PANELS = 12  # where a figure has one for each state
+_MINUS = "\N{MINUS SIGN}"
 FORMATS = ("png", "svg", "pdf")
 
 
@@ -36,10 +37,14 @@ class _WholeTicks(ScalarFormatter):
     """Each tick has its own power of ten. One for the axis would stand where the legend does."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        digits, power = super().__call__(x, pos), self.orderOfMagnitude
+        digits, power = super().__call__(x, pos), super().get_offset().partition("e")[2]
         if not power or not digits:
             return digits
-        return "0" if not digits.strip("0.\N{MINUS SIGN}") else rf"{digits}$\times 10^{{{power}}}$"
+        return (
+            "0"
+            if not digits.strip(f"0.{_MINUS}")
+            else rf"{digits}$\times 10^{{{power.replace(_MINUS, '-')}}}$"
+        )
 
     def get_offset(self) -> str:
         return ""

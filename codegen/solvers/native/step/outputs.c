@@ -34,10 +34,20 @@ void cg_write_outputs(cg_run *run, const cg_step *step)
     ptrdiff_t inside = 0, due = 0;
     for (; due < left && worker->direction * (times[due] - run->t) <= 0; due++)
         inside += step && times[due] != run->t;
+    /* With few outputs in the step, it is the states' chains that overlap. */
+    const int is_by_time = inside < TOGETHER && worker->n >= TOGETHER;
+    double *x = worker->for_hazards;
+    for (ptrdiff_t k = 0; is_by_time && k < inside; k++) {
+        cg_step plain = *step;
+        plain.signs = NULL;
+        cg_state_at(run, &plain, times[k], x + k * worker->n, NULL);
+    }
     for (ptrdiff_t i = 0; due && i < worker->n; i++) {
         double *out = cg_output(run, i) + run->next_output;
         const double sign = inside && step->signs ? step->signs[i] : 0;
-        if (inside)
+        for (ptrdiff_t k = 0; is_by_time && k < inside; k++)
+            out[k] = x[k * worker->n + i];
+        if (inside && !is_by_time)
             interpolate_outputs(step, i, times, inside, out);
         for (ptrdiff_t k = 0; k < due; k++) {
             const double value = cg_unlifted(k < inside ? out[k] : run->x[i], run->lift[i]);
