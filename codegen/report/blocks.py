@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,7 @@ from codegen.report import notation
 from codegen.report.prose import WORDS, Prose
 from codegen.report.sections import Block, Formula
 
+_RELATIONS = {"=": "=", "<": "&lt;", "<=": "&le;"}
 _TEXT_WIDTH = 100
 _LATEX_LINE = 85  # about the characters that fit a line
 
@@ -26,11 +28,7 @@ def as_text(block: Block) -> str:
     if isinstance(block, str):
         return textwrap.fill(block, _TEXT_WIDTH)
     left = block.left
-    head = (
-        f"{left.expr}' = "
-        if isinstance(left, sympy.Derivative)
-        else f"{left} {'<' * block.is_inequality}= "
-    )
+    head = f"{left.expr}' = " if isinstance(left, sympy.Derivative) else f"{left} {block.relation} "
     if isinstance(block.right, sympy.MatrixBase):
         rows = block.right.table(sympy.printing.StrPrinter(), rowsep="\n" + " " * len(head))
         return f"{head}{rows}"
@@ -53,7 +51,7 @@ def _left(block: Formula, is_latex: bool) -> str:
 def as_latex(prose: Prose, block: Block) -> str:
     if isinstance(block, str):
         return prose.latex(block)
-    lines, width = [_left(block, True) + (r" &\le" if block.is_inequality else " &=")], 0.0
+    lines, width = [_left(block, True) + " &" + block.relation.replace("<=", r"\le")], 0.0
     for sign, term in _pieces(_opened(block.right)):
         own = _printed_width(term)
         if width and width + own > _LATEX_LINE:
@@ -99,10 +97,10 @@ def _opened(expression: Any) -> Any:
 
 def _printed_width(term: Any) -> float:
     if not isinstance(term, sympy.Basic) or term.is_Atom:
-        return 2.0
+        return 2.0 + 0.6 * len(re.findall(r"\d|_.", str(term)))  # subscripts
     if term.is_Mul and (parts := sympy.fraction(term))[1] != 1:
         return max(map(_printed_width, parts))
-    signs = 2.0 * len(term.args) if term.is_Add else 0.0
+    signs = 2.0 * len(term.args) if term.is_Add else 0.7 * term.is_Pow
     return signs + sum(map(_printed_width, term.args[:1] if term.is_Pow else term.args))
 
 
@@ -110,7 +108,7 @@ def as_html(prose: Prose, block: Block) -> str:
     if isinstance(block, str):
         return f"<p>{prose.html(block)}</p>"
     # An element per term, since browsers do not break mathematics into lines.
-    pieces = [f"{_left(block, False)}<mo>{'&le;' if block.is_inequality else '='}</mo>"]
+    pieces = [f"{_left(block, False)}<mo>{_RELATIONS[block.relation]}</mo>"]
     for k, (sign, term) in enumerate(_pieces(_opened(block.right))):
         form = "infix" if k else "prefix"
         operator = f'<mo form="{form}">{sign.replace("-", "&minus;")}</mo>' if sign else ""

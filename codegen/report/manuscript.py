@@ -27,7 +27,7 @@ _OF_THE_FLOW = (
     "Second derivative",
     "Third derivative",
 )
-_OUR_NAMES = ("W", "M", "M_W", "mu", "nu", "lambda", "a", "b", "v")
+_OUR_NAMES = ("W", "U", "Omega", "W_s", "kappa", "M", "M_W", "mu", "nu", "lambda", "a", "b", "v")
 
 
 class _Late(sympy.Symbol):  # type: ignore[misc]

@@ -160,7 +160,7 @@ class Parts:
             run = solve(model.compiled, times, start, **options)
             draw = partial(plot.time_series, run, request.shown or None)
             yield _figure(f"From {state_text(start)}, until time {end:g}.", draw)
-            if infected and not request.shown:
+            if infected and not request.shown and end == ends[0]:
                 yield _figure("The infected in that run.", partial(plot.time_series, run, infected))
         if 1 < len(start) <= _MOST_STATES_IN_A_PORTRAIT:
             starts = exploring.starts_around(start, found, np.array(model.system.bounds))

@@ -16,6 +16,7 @@ _D = "<msup><mi>D</mi><mn>{}</mn></msup><mi>f</mi><mo>(</mo>{}<mo>)</mo>"
 WORDS = {
     ">=": (r"\ge", "<mo>&ge;</mo>"),
     "<=": (r"\le", "<mo>&le;</mo>"),
+    " - ": ("-", '<mo form="infix">&minus;</mo>'),
     "+-": (r"\pm", "<mo>&plusmn;</mo>"),
     "w.f_mu": (r"w \cdot f_\mu", _W + "<msub><mi>f</mi><mi>&mu;</mi></msub>"),
     "w.D2f(v,v)": (r"w \cdot D^2 f(v, v)", _W + _D.format(2, f"{_V}<mo>,</mo>{_V}")),

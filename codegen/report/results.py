@@ -48,9 +48,7 @@ def bounds(d: Paper) -> Blocks:
         if found.mu == 0:
             yield f"The rate of {W} is never positive, so {W} stays below its initial value."
         else:
-            yield f"The rate of {W} is at most {M} - {found.rate} {W}, with".replace(
-                " - ", " \N{MINUS SIGN} "
-            )
+            yield f"The rate of {W} is at most {M} - {found.rate} {W}, with"
             yield Formula(found.rate, found.mu)
             yield Formula(M, found.M)
             yield f"So {W} never exceeds the larger of its initial value and {M} / {found.rate}."
@@ -65,7 +63,8 @@ def bounds(d: Paper) -> Blocks:
         yield f"This proves that the solutions that stay nonnegative are bounded{but}."
     if found.conditions:
         yield "The proof holds under these conditions, which the present parameter values meet:"
-        yield from (Formula(sympy.S.Zero, each, is_inequality=True) for each in found.conditions)
+        for each in found.conditions:
+            yield Formula(sympy.S.Zero, each, relation="<" if each.xreplace(d._present) else "<=")
     elif found.status == "proved":
         yield "The proof holds for all parameters of their present signs."
 
@@ -77,8 +76,12 @@ def _positive(found: PositiveEquilibria) -> Blocks:
         if found.force is not None:
             yield "The force of infection is"
             yield Formula(found.root, found.force)
-        yield f"{found.root} is a positive root of"
-        yield Formula(sympy.Function("Q")(found.root), sympy.Poly(found.polynomial, found.root))
+        polynomial = sympy.Poly(found.polynomial, found.root)
+        if polynomial.degree() == 1:
+            yield Formula(found.root, -polynomial.nth(0) / polynomial.nth(1))
+        else:
+            yield f"{found.root} is a positive root of"
+            yield Formula(sympy.Function("Q")(found.root), polynomial)
         is_short = sum(map(sympy.count_ops, found.names.values())) <= _LONGEST_PRINTED
         if is_short:
             yield from (Formula(name, value) for name, value in found.names.items())

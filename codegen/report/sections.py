@@ -24,7 +24,7 @@ class Formula:
     left: Any
     right: Any
     remark: str = ""
-    is_inequality: bool = False  # left <= right
+    relation: str = "="  # or "<" or "<="
 
 
 Block = str | Formula

@@ -20,8 +20,8 @@ Flows = dict[Any, dict[Any, Any]]  # by state: each product of states, with its 
 
 @dataclass(frozen=True)
 class Boundedness:
-    """Of the solutions that stay nonnegative, for parameters of their present signs for which none
-    of the `conditions` is negative. Then W <= max(W(0), M / mu)."""
+    """Of the solutions that stay nonnegative, for parameters of their present signs for which the
+    `conditions` keep theirs. Then W <= max(W(0), M / mu)."""
 
     status: str  # "proved" or "unknown"
     # In turn, each state's (X, level): it stays below X = max(its initial value, level).
@@ -130,17 +130,33 @@ def _balancing(flows: Flows, values: Mapping[Any, Any]) -> dict[Any, Any]:
             [x for x, own in flows.items() if shape in own and sign_at(own[shape], values) == s]
             for s in (1, -1)
         )
-        for gainer in (x for x in gainers if losers and x not in groups[losers[0]]):
-            loser, gained = losers[0], sympy.Add(*(flows[x][shape] for x in gainers))
-            ratio = -flows[loser][shape] / gained
-            if shape in flows:  # some of a linear loss must remain, to be the decay
-                ratio = sympy.S.One if sign_at(ratio - 1, values) > 0 else ratio / 2
+        if not gainers or not losers:
+            continue
+        loser = losers[0]
+        ratios = _ratios(
+            {x: flows[x][shape] for x in gainers}, -flows[loser][shape], shape in flows, values
+        )
+        for gainer, ratio in ((x, r) for x, r in ratios.items() if x not in groups[loser]):
             factor = ratio * weights[loser] / weights[gainer]
             weights |= {x: weights[x] * factor for x in groups[gainer]}
             joined = groups[gainer] | groups[loser]
             groups |= dict.fromkeys(joined, joined)
     first = next(iter(weights.values()))
     return {x: tidied(weight / first, values) for x, weight in weights.items()}
+
+
+def _ratios(
+    gains: dict[Any, Any], loss: Any, is_linear: bool, values: Mapping[Any, Any]
+) -> dict[Any, Any]:
+    """Of each gainer's weight to the loser's. Some of a linear loss must remain, as the decay:
+    small
+    gains are taken for transfers, and the others, such as released virus, share half of the rest."""
+    transfers = {}
+    for x in sorted(gains, key=lambda x: float(gains[x].xreplace(values))) if is_linear else ():
+        if sign_at(loss - gains[x], values) > 0:
+            transfers[x], loss = sympy.S.One, loss - gains[x]
+    rest = [x for x in gains if x not in transfers]
+    return transfers | {x: loss / ((1 + is_linear) * sum(gains[y] for y in rest)) for x in rest}
 
 
 def _constants(

@@ -218,7 +218,7 @@ def _closed_form(
     point = {
         x: tidied(sums.shown(value), values) for x, value in point.items() if x not in found.names
     }
-    return point if max(map(sympy.count_ops, point.values())) <= LONGEST_FORMULA else None
+    return point if sum(map(sympy.count_ops, point.values())) <= 2 * LONGEST_FORMULA else None
 
 
 def _points(

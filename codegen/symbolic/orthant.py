@@ -30,16 +30,17 @@ class Prover:
         self.variables[symbol] = sympy.Dummy(positive=True)
         return symbol
 
-    def is_evident(self, coefficient: Any) -> bool:
+    def is_evident(self, coefficient: Any, strictly: bool = False) -> bool:
         """It is at least 0 for all parameters of their present signs."""
-        return bool(sympy.expand(coefficient).xreplace(self._signed).is_nonnegative)
+        general = sympy.expand(coefficient).xreplace(self._signed)
+        return bool(general.is_positive if strictly else general.is_nonnegative)
 
     def holds(self, coefficient: Any, strictly: bool = False) -> bool:
         """Whether it is at least 0."""
         is_zero = coefficient.xreplace(self.values) == 0
         if sign_at(coefficient, self.values) <= 0 and (strictly or not is_zero):
             return False
-        if not self.is_evident(coefficient):
+        if not self.is_evident(coefficient, strictly):
             factors = sympy.Mul.make_args(upright(sympy.factor(coefficient), self.values))
             unsure = [f for f in factors if not f.xreplace(self._signed).is_positive]
             is_split = all(sign_at(factor, self.values) > 0 for factor in unsure)
