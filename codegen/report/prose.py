@@ -63,7 +63,7 @@ class Prose:
                 return f"${digits}" + rf" \times 10^{{{int(power or 0)}}}" * bool(power) + "$"
             return f"${WORDS[found[0]][0] if found['word'] else notation.latex_name(found[0])}$"
 
-        return self._set(text, plain, special)
+        return self._set(text, plain, special).replace("$$", " ")
 
     def html(self, text: str) -> str:
         def special(found: re.Match[str]) -> str:

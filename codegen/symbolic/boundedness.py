@@ -150,7 +150,7 @@ def _ratios(
 ) -> dict[Any, Any]:
     """Of each gainer's weight to the loser's. Some of a linear loss must remain, as the decay:
     small
-    gains are taken for transfers, and the others, such as released virus, share half of the rest."""
+    gains are taken for transfers, and others, such as released virus, share half of the rest."""
     transfers = {}
     for x in sorted(gains, key=lambda x: float(gains[x].xreplace(values))) if is_linear else ():
         if sign_at(loss - gains[x], values) > 0:
