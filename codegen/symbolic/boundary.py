@@ -119,15 +119,19 @@ def described(jacobian: Any, states: tuple[Any, ...], point: dict[Any, Any]) -> 
 
 
 def _eigenvalues_at(jacobian: Any, point: dict[Any, Any]) -> tuple[Any, ...]:
-    matrix = jacobian.applyfunc(lambda entry: at_point(exact(entry), point))
+    matrix = jacobian.applyfunc(lambda entry: exact(entry).xreplace(point))
     if matrix.has(sympy.nan, sympy.zoo):
         return ()
+    matrix = matrix.applyfunc(lambda e: 0 if e.is_Add and sympy.expand_mul(e) == 0 else e)
     found = []
     for block in matrix.strongly_connected_components():
+        if len(block) > 2:
+            continue
+        entries = [at_point(entry, {}) for entry in matrix[block, block]]
         if len(block) == 1:
-            found.append(matrix[block[0], block[0]])
-        elif len(block) == 2:
-            a, b, c, d = matrix[block, block]
+            found += entries
+        else:
+            a, b, c, d = entries
             square = (a - d) ** 2 + 4 * b * c
             base, power = (
                 sympy.factor(square).as_base_exp() if sympy.count_ops(square) < 20 else (square, 1)

@@ -53,6 +53,8 @@ def derivative(expression: Any, variable: Any) -> Any:
     """As the compiled kernels take it: all symbols are real, and a jump adds nothing."""
     if not expression.has(variable):
         return sympy.S.Zero
+    if (slope := _of_a_ratio(expression, variable)) is not None:
+        return slope
     real = {s: sympy.Dummy(s.name, real=True) for s in expression.free_symbols if not s.is_real}
     result = expression.xreplace(real)
     result = result.replace(sympy.Mod, lambda a, b: a - b * sympy.floor(a / b))
@@ -66,6 +68,24 @@ def derivative(expression: Any, variable: Any) -> Any:
     result = result.replace(_RealAbs, sympy.Abs).xreplace({held: s for s, held in steps.items()})
     result = result.xreplace({dummy: symbol for symbol, dummy in real.items()})
     return _with_powers_joined(result)
+
+
+def _of_a_ratio(expression: Any, variable: Any) -> Any:
+    """What sympy's `diff` gives, without its many checks; None if it is no rational function."""
+    if expression.is_Atom or not expression.has(variable):
+        return sympy.Integer(expression == variable)
+    is_power = expression.is_Pow and expression.exp.is_Integer
+    if not (expression.is_Add or expression.is_Mul or is_power):
+        return None
+    args = expression.args
+    slopes = [_of_a_ratio(arg, variable) for arg in args]
+    if None in slopes:
+        return None
+    if is_power:
+        return args[1] * args[0] ** (args[1] - 1) * slopes[0]
+    if expression.is_Mul:
+        slopes = [sympy.Mul(*args[:k], s, *args[k + 1 :]) for k, s in enumerate(slopes) if s != 0]
+    return sympy.Add(*slopes)
 
 
 class _RealAbs(sympy.Function):  # type: ignore[misc]

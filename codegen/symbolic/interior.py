@@ -193,7 +193,8 @@ def _in_the_force(rates: dict[Any, Any], symbol: Any) -> tuple[list[Any], Any] |
         is_a_loss = sign_at(force, dict.fromkeys(force.free_symbols, sympy.S.One)) > 0
         if not is_a_loss or sympy.numer(force).has(x) or sympy.denom(force) == x:
             continue
-        shares = {y: sympy.factor(others[y]) / sympy.factor(force) for y in states}
+        divisor = sympy.factor(force)
+        shares = {y: sympy.factor(others[y]) / divisor for y in states}
         if all(
             share.is_polynomial(*states) and sympy.Poly(share, *states).total_degree() <= 1
             for share in shares.values()
