@@ -45,6 +45,10 @@ def test_the_units_change_nothing(seed):
 def test_a_closed_population_is_wholly_susceptible():
     r = reproduction_number(codegen.build(sir(1e7)), "I", {"b": 0.8})
     assert (r.formula, r.value, r.state.tolist()) == (b / g, pytest.approx(4), [1e7, 0, 0])
+    assert reproduction_number(sir(), "I", {"b": 0}).state.tolist() == [1e4, 0, 0]
+    rates = {S: c * (S + I) - b * S * I - m * S + g * I, I: b * S * I - (g + m) * I}
+    balanced = reproduction_number(model_of(rates, initial={S: 9, I: 1}), [I], {"c": 0.02})
+    assert balanced.formula == 10 * b / (g + m) and balanced.at({"c": 0.01}) == 0
     scalar = Model({I: b * (N - I) * I - g * I}, {b: 0.5, g: 0.2, N: 3})
     assert reproduction_number(scalar, [I], new={I: b * (N - I) * I}).formula == b * N / g
 

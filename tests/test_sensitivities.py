@@ -116,6 +116,26 @@ def test_a_caputo_switch_that_moves():
         solve(system, [0, 5], sensitivities=["b"], step=0.01)
 
 
+def test_a_parameter_that_cancels_has_a_slope_of_rounding():
+    flow = sp.Symbol("flow")
+    system = Model(
+        {x: -flow / c, y: (flow - c * b * y) / c},
+        {a: 0.7, b: 1.3, c: 0.37},
+        terms={flow: c * a * x * y},
+        initial={x: 3, y: 1},
+    )
+    run = solve(system, TIMES, sensitivities=["c"])
+    assert abs(run.sensitivities).max() < 1e-13 and run.steps < 100
+
+
+@pytest.mark.parametrize("method", ["auto", "radau"])
+def test_slopes_outlast_a_species_that_dies_out(method):
+    system = Model({x: -a * x * y, y: b - y}, VALUES, initial={x: 1, y: b})
+    found = solve(system, [0, 300, 5000], sensitivities=["a", "b"], method=method).sensitivities
+    assert found[0, 0, 1] == pytest.approx(-390 * np.exp(-273), rel=1e-5, abs=0)
+    assert abs(found[0, :, 2]).max() < 1e-270 and found[1, 1, 2] == pytest.approx(1)
+
+
 def test_refusals():
     with pytest.raises(InputError, match="unknown parameter 'aa'"):
         solve(decaying(), TIMES, sensitivities=["aa"])

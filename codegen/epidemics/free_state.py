@@ -29,6 +29,7 @@ from codegen.symbolic.precise import exact
 _SECONDS_FOR_A_FORMULA = 2.0
 _NEUTRAL = 1e-12  # of the largest eigenvalue: one that a conserved total makes 0
 _SAME = 1e-8  # relative: a formula's value and a root's
+_UNSPECIAL = sympy.Rational(1, 997)  # for a rate of 0, which would make more totals
 _SETTLING = 50  # of the slowest decay's time
 
 
@@ -69,11 +70,14 @@ class FreeState:
         right = [-f.xreplace(zeros) for f in self._rates.values()]
         if any(value.has(sympy.nan, sympy.zoo) for value in right):
             return None
-        if matrix.xreplace(self.present).rank() < matrix.rows and (totals := matrix.T.nullspace()):
+        if totals := matrix.xreplace(self.present).T.nullspace():
+            # Births may equal deaths at just these values, and then no total is one in general.
+            general = matrix.T.nullspace()
+            totals = general if len(general) == len(totals) else totals
             rows, pivots = sympy.Matrix.hstack(*totals).T.rref()
             start = sympy.Matrix([self._restored()[x] for x in self.resting])
             for k, pivot in enumerate(pivots):
-                if not boundary.is_zero(rows[k, :].dot(right)):
+                if not boundary.is_zero(rows[k, :].dot(right).xreplace(self.present)):
                     return None
                 matrix[pivot, :], right[pivot] = rows[k, :], rows[k, :].dot(start)
         with suppress(NoClosedForm):
@@ -104,7 +108,7 @@ class FreeState:
         order = [*splitting.infected, *(x for x in splitting.others if x not in exposed), *exposed]
         shapes = list(dict.fromkeys(shape for own in flows.values() for shape in own))
         table = sympy.Matrix([[flows[x].get(shape, 0) for x in order] for shape in shapes])
-        totals = table.xreplace(self.present).nullspace()
+        totals = table.xreplace({s: v or _UNSPECIAL for s, v in self.present.items()}).nullspace()
         for row in sympy.Matrix.hstack(*totals).T.rref()[0].tolist() if totals else ():
             weights = dict(zip(order, row, strict=True))
             takers = [x for x in exposed if weights[x] > 0 and start[x] != 0]
@@ -135,9 +139,13 @@ class FreeState:
         is_fit = np.isfinite(values).all(axis=0)
         for x, value in zip(self.resting, values, strict=True):
             is_fit &= (value >= model.bounds[x][0]) & (value <= model.bounds[x][1])
-        entries = self._field(np.concatenate([p, values]))[n:]
+        rates, entries = np.split(self._field(np.concatenate([p, values])), [n])
         is_fit &= np.isfinite(entries).all(axis=0)
         matrices = np.moveaxis(np.where(is_fit, entries, 0), 0, -1).reshape(*p.shape[1:], n, n)
+        terms = (abs(entries).reshape(n, *values.shape) * abs(values)).sum(axis=1)
+        is_fit &= (abs(rates) <= _SAME * terms + _NEUTRAL * terms.max(axis=0, initial=0)).all(
+            axis=0
+        )
         spectra = np.linalg.eigvals(matrices)
         floor = _NEUTRAL * abs(spectra).max(axis=-1, initial=0, keepdims=True)
         orders: list[Any] = [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -34,9 +35,9 @@ class Carried:
     """A `cg_carried`, and the `drifts` of each jump."""
 
     states: int
-    count: int
-    guards: host.Interpreted
-    drifts: list[host.Interpreted]
+    by: Array
+    guards: host.Interpreted | None = None  # None with no switch or jump
+    drifts: Sequence[host.Interpreted] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ class Prepared:
     is_rational: bool
     has_taylor: bool
     has_memory: bool  # some order is a parameter, or is not 1
-    carried: Carried | None = None  # if it has sensitivities that meet switches or jumps
+    carried: Carried | None = None  # if it has sensitivities among its states
 
     @property
     def extras(self) -> Extras:

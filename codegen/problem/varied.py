@@ -52,13 +52,14 @@ class Varied:
             )
         has_switches = not model.is_rational and bool(derive_flow(Derivation(system)).is_floor)
         variation = Variation(system, names, has_switches or bool(system.jumps))
-        self.model = prepare(restore(variation.system().to_json()))
-        if has_switches or system.jumps:
-            self.model = replace(self.model, carried=_carried(self.model, variation, n))
+        whole = prepare(restore(variation.system().to_json()))
+        places = {name: k for k, name in enumerate(system.parameter_names)}
+        shifting = _shifting(whole, variation) if has_switches or system.jumps else (None, [])
+        rows_of_p = np.array([places.get(name, -1) for name in names], np.intp)
+        self.model = replace(whole, carried=Carried(n, rows_of_p, *shifting))
         units = [by == x for by in names for x in system.state_names]
         self._units = np.array(units, float).reshape(len(names), n)
         rows = gradients(lower(system.starts), system.inputs("p"))
-        places = {name: k for k, name in enumerate(system.parameter_names)}
         slopes = [row.get(places.get(by, -1), system.graph.zero) for by in names for row in rows]
         self._starts = None if all(s.equals(0) for s in slopes) else Formulas(system).kernel(slopes)
 
@@ -91,11 +92,12 @@ def varied(model: Prepared, names: tuple[str, ...]) -> Varied:
     return Varied(model, names)
 
 
-def _carried(model: Prepared, variation: Variation, states: int) -> Carried:
+def _shifting(model: Prepared, variation: Variation) -> tuple[Any, list[Any]]:
+    """The slopes of the guards, and of each jump's times."""
     system, formulas = model.system, Formulas(model.system)
     guards = derive_flow(Derivation(system)).held_guards
     zero, drifts = [system.graph.zero], []
     for rule in system.jumps:
         times = lower(copied([*(rule.delay or zero), *(rule.every or zero), *rule.at]))
         drifts.append(formulas.kernel(variation.by_root(times, at_a_jump=True)))
-    return Carried(states, len(variation.names), formulas.kernel(variation.by_root(guards)), drifts)
+    return formulas.kernel(variation.by_root(guards)), drifts

@@ -55,7 +55,8 @@ cdef extern from "driver/threads.h":
         Py_ssize_t step
 
     ctypedef struct cg_carried:
-        Py_ssize_t states, count
+        Py_ssize_t states, slopes, count
+        const Py_ssize_t *by
         const cg_kernel *guards
 
     ctypedef struct cg_job:
@@ -176,9 +177,12 @@ cdef int take_settings(cg_job *job, request) except -1:
     job.atol = doubles(request.atol, job.model.states)
     job.adapts, job.lifts, job.most_steps = request.adapts, request.model.lifts, request.most_steps
     job.declared = <const char *>cnp.PyArray_DATA(request.model.declared)
-    if (carried := request.model.carried) is not None and job.method < CG_COLLOCATION:
-        job.carried.states, job.carried.count = carried.states, carried.count
-        job.carried.guards, job.lifts = kernel_in(carried.guards), False
+    if (carried := request.model.carried) is not None:
+        job.carried.states, job.carried.slopes = carried.states, len(carried.by)
+        job.carried.by = <const Py_ssize_t *>cnp.PyArray_DATA(carried.by)
+        if carried.guards is not None and job.method < CG_COLLOCATION:
+            job.carried.count, job.carried.guards = len(carried.by), kernel_in(carried.guards)
+        job.lifts = False  # a slope changes its sign, and could not be lifted with its state
     if job.method == CG_COLLOCATION:
         chosen = request.model.fronts
     elif request.may_be_implicit:

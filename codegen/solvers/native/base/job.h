@@ -65,8 +65,10 @@ typedef struct {
 
 /* Of a model that carries its own sensitivities: see sensitivities.h. */
 typedef struct {
-    ptrdiff_t states, count; /* the first are those that it had before; the second is 0 for none */
-    const cg_kernel *guards; /* [switch][sensitivity]: the slopes of the guards at a fixed time */
+    ptrdiff_t states, slopes; /* that it had before, and of each of them */
+    const ptrdiff_t *by;      /* each slope's parameter; or -1 */
+    ptrdiff_t count;          /* of the shifts: that of the slopes, or 0 with no switch or jump */
+    const cg_kernel *guards;  /* [switch][slope]: the slopes of the guards at a fixed time */
 } cg_carried;
 
 /* A vector per member, `step` doubles apart: 0 if all share one. */

@@ -107,6 +107,23 @@ static void take_survey(cg_run *run, const survey *s, double h)
         pilot(run, s, h);
 }
 
+/* A sensitivity may be 0 but for rounding, as where its parameter cancels. So it is held no closer
+   than its state is, for a change of the parameter by its own size. */
+static double floor_of_a_slope(const cg_run *run, const survey *s, ptrdiff_t place, double h)
+{
+    const cg_job *job = run->worker->job;
+    const ptrdiff_t n = job->carried.states;
+    if (!n || place < n || place / n > job->carried.slopes)
+        return 0;
+    const ptrdiff_t i = place % n, parameter = job->carried.by[place / n - 1];
+    if (parameter < 0 || run->p[parameter] == 0)
+        return 0;
+    const double size = fabs(run->x[i]), gain = cg_min(cg_gain(run, i, h), 1 / s->decay[i]);
+    const double noise = NOISE * (size + gain * s->terms[i]);
+    return (SHARE_OF_RTOL * job->rtol * size + noise + (run->atol[i] - CG_SMALLEST_ATOL)) /
+           fabs(run->p[parameter]);
+}
+
 int cg_tend(cg_run *run, double h)
 {
     const cg_worker *worker = run->worker;
@@ -136,6 +153,7 @@ int cg_tend(cg_run *run, double h)
         if (run->sliding >=
             0) /* two large fields may cancel, and then no decay damps their noise */
             atol += h * NOISE * (s.terms[i] + s.decay[i] * size + fabs(s.x[i]));
+        atol = cg_max(floor_of_a_slope(run, &s, i, h), atol);
         if (size > 0 && size >= ARRIVED * fed)
             run->seed[i] = -1;
         if (run->seed[i] >= 0)
