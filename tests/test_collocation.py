@@ -271,3 +271,12 @@ def test_chaos_is_returned_with_a_warning():
 def test_failures(rate, options, message):
     with pytest.raises(codegen.CodegenError, match=message):
         solve(Model({x: rate}, time=t), [0, 5], [1], order=0.8, **options)
+
+
+def test_a_run_ends_wherever_its_last_step_falls():
+    s, e, i = sp.symbols("s e i", nonnegative=True)
+    rates = {s: -s * i / 2, e: s * i / 2 - e / 5, i: e / 5 - i / 6}
+    seir = codegen.build(Model(rates, order=0.9, initial={s: 1, e: 1e-4, i: 1e-5}))
+    ends = np.linspace(30, 90, 600)
+    found = [solve(seir, [0, end]).y[2, -1] for end in ends]
+    np.testing.assert_allclose(found, solve(seir, np.r_[0, ends]).y[2, 1:], rtol=1e-7)

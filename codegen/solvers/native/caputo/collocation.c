@@ -202,8 +202,9 @@ static int look_back(stepper *s, double h, int rung)
     return 1;
 }
 
-/* The longest step on the ladder within `run->h`, or the rest of the way to the stop. */
-static int choose_step(stepper *s)
+/* The longest step on the ladder within `run->h`, or the rest of the way to the stop. Stretched
+   again, a last step that was rejected would be tried for ever. */
+static int choose_step(stepper *s, int was_rejected)
 {
     cg_run *run = s->step.run;
     const double longest = run->worker->job->max_step, left = run->stop - run->t - s->lag;
@@ -212,7 +213,7 @@ static int choose_step(stepper *s)
     const double rungs = cg_max(ceil(-CG_RUNGS_PER_OCTAVE * log2(share) - 1e-9), 0);
     const int rung = (int)cg_min(rungs, CG_LOWEST_RUNG);
     double h = s->past.unit * cg_the_ladder.steps[rung];
-    const int is_last = left <= cg_max(cg_min(STRETCH * h, longest), h + least);
+    const int is_last = left <= cg_max(cg_min(was_rejected ? h : STRETCH * h, longest), h + least);
     h = is_last ? left : h;
     for (int j = 0; j < CG_NODES; j++)
         s->step.times[j] = run->t + (s->lag + cg_the_ladder.nodes[j] * h);
@@ -397,7 +398,7 @@ static void give_up(stepper *s)
 static void attempt(stepper *s, int *was_rejected)
 {
     cg_run *run = s->step.run;
-    if (!choose_step(s))
+    if (!choose_step(s, *was_rejected))
         return;
     const double h = s->step.h;
     if (run->steps >= run->next_tending || *was_rejected || loosening(s))
