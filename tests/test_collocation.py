@@ -274,9 +274,11 @@ def test_failures(rate, options, message):
 
 
 def test_a_run_ends_wherever_its_last_step_falls():
-    s, e, i = sp.symbols("s e i", nonnegative=True)
-    rates = {s: -s * i / 2, e: s * i / 2 - e / 5, i: e / 5 - i / 6}
-    seir = codegen.build(Model(rates, order=0.9, initial={s: 1, e: 1e-4, i: 1e-5}))
-    ends = np.linspace(30, 90, 600)
-    found = [solve(seir, [0, end]).y[2, -1] for end in ends]
-    np.testing.assert_allclose(found, solve(seir, np.r_[0, ends]).y[2, 1:], rtol=1e-7)
+    s, e, i, r = sp.symbols("s e i r", nonnegative=True)
+    beta, alpha = sp.symbols("beta alpha")
+    new = beta * s * i / (s + e + i + r)
+    rates = {s: 200 - new - s / 1e4, e: new - e / 4, i: e / 4 - i / 5, r: i / 5 - r / 1e4}
+    seir = Model(rates, {beta: 1, alpha: 1}, order=alpha, initial={s: 1e6, e: 100, i: 10, r: 0})
+    p = np.random.default_rng(0).uniform([0.4, 0.8], [0.7, 1], (1000, 2)).T
+    found, on_the_way = (solve(seir, t, p=p).y[..., 1] for t in ([0, 60], [0, 60, 90]))
+    np.testing.assert_allclose(found, on_the_way, rtol=1e-7)
