@@ -109,8 +109,9 @@ def _claim(verdict: Verdict) -> str:
         return f"Whether it is {sign[verdict.relation]} is not settled."
     if verdict.status == "proved":
         return f"It is {sign[verdict.relation]}, as is proved {verdict.detail}."
-    detail = verdict.detail.replace("; so is > 0,", ", and that it is positive fails")
-    return f"That it is {sign[verdict.relation]} fails {detail}."
+    detail = verdict.detail.replace("; so is > 0,", ". Nor is it positive")
+    denial = {">=": "negative", "<=": "positive"}.get(verdict.relation)
+    return f"It is {denial or 'not ' + sign[verdict.relation]} {detail}."
 
 
 def positivity(d: Theorems) -> Blocks:

@@ -127,9 +127,8 @@ def sweep_range(sweep: Sweep, states: Any = None, *, ax: Any = None) -> Any:
     """Each state's minimum and maximum along a sweep of one parameter."""
     values, ax = style.only_axis(sweep), style.axes(ax)
     order = np.argsort(values)
-    for k, name in enumerate(
-        style.names_of(sweep, sweep.state_names[:7] if states is None else states)
-    ):
+    states = style.panels(sweep.state_names, room=7) if states is None else states
+    for k, name in enumerate(style.names_of(sweep, states)):
         colour = style.COLOURS[k % 7]
         bounds = sweep[name].minimum[order], sweep[name].maximum[order]
         ax.fill_between(values[order], *bounds, color=colour, alpha=0.2, linewidth=0)
