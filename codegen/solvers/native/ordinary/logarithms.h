@@ -7,8 +7,9 @@
 
 #define SMOOTHER 3 /* one form must bend this many times less, for a state to change to it */
 #define RECOVERED (10 * CG_LOW) /* of its peak. Above it a state keeps linear totals exact again. */
-#define RISING 1e-30 /* a state below it is low even at its peak. Only the cost depends on it. */
-#define DEEP 1e-120  /* near the band of lifts.c */
+#define RISING 1e-30  /* a state below it is low even at its peak. Only the cost depends on it. */
+#define RESOLVED 1e-5 /* of a state. With less noise it is far from 0, and has a logarithm. */
+#define DEEP 1e-120   /* near the band of lifts.c */
 
 typedef struct {
     double *signs;  /* of each state that is followed by its logarithm, and 0 for the others */
@@ -83,7 +84,7 @@ static int is_smoother_as_logarithm(const cg_step *step, ptrdiff_t i, int is_one
 /* Without a last step to go by, only the lifted states are taken. Returns whether any has changed. */
 static int choose_logarithms(logarithms *logs, cg_run *run, const cg_step *step)
 {
-    const double rtol = run->worker->job->rtol;
+    const double most_noise = cg_max(run->worker->job->rtol, RESOLVED);
     double largest = RISING;
     for (ptrdiff_t i = 0; i < run->worker->n; i++)
         largest = cg_max(fabs(run->x[i]), largest);
@@ -94,7 +95,7 @@ static int choose_logarithms(logarithms *logs, cg_run *run, const cg_step *step)
         const double size = fabs(run->x[i]);
         run->peak[i] = cg_max(size, run->peak[i]);
         const int is_low = size < (is_one ? RECOVERED : CG_LOW) * cg_max(run->peak[i], largest) &&
-                           run->atol[i] < (is_one ? SMOOTHER : 1) * rtol * size;
+                           run->atol[i] < (is_one ? SMOOTHER : 1) * most_noise * size;
         const int will_be =
             run->lift[i] || (step && is_low && is_smoother_as_logarithm(step, i, is_one));
         changed |= will_be != is_one;
