@@ -34,14 +34,23 @@ class Flow:
     bounds: list[tuple[float, float]]  # the declared ones, and 0 for states that stay above it
     keeps_zero: list[bool]  # the state's rate is 0 where it is
     hazards: Hazards
-    watched: Kernel  # the hazards' poles, sensors and premises
+    watched: Kernel  # the hazards' poles and premises
+    sensors: Kernel  # the hazards' too, with the modes held: a switch's jump is no pulse
     noise: Kernel  # with no values if no equation has any
     triggers: Kernel  # 1 or 0 for each jump that has a condition, from the modes
 
     @property
     def kernels(self) -> list[Kernel]:
         of_switches = [self.guards, self.approach, self.triggers]
-        return [self.rhs, self.jacobian, *of_switches, self.watched, self.noise]
+        return [self.rhs, self.jacobian, *of_switches, self.watched, self.sensors, self.noise]
+
+    @property
+    def guards_read_states(self) -> bool:
+        return any(guard.depends & STATE for guard in self.guards.values)
+
+    @property
+    def sensors_read_states(self) -> bool:
+        return any(sensor.depends & STATE for sensor in self.sensors.values)
 
 
 def derive_flow(derivation: Derivation) -> Flow:
@@ -83,7 +92,8 @@ def derive_flow(derivation: Derivation) -> Flow:
     populations = populations_of(system.equations, declared)
     keeping_zero = {i for i, rate in populations.items() if rate == ZERO}
     hazards = find_hazards(equations, lower(system.equations), populations)
-    watched = {"pole": hazards.poles, "sensor": hazards.sensors, "premise": hazards.premises}
+    watched = {"pole": hazards.poles, "premise": hazards.premises}
+    sensors = rewrite(hazards.sensors, switches.hold_known)
     noise = rounding_noise(equations, keeping_zero)
     return Flow(
         equations,
@@ -107,6 +117,7 @@ def derive_flow(derivation: Derivation) -> Flow:
             tune([node for nodes in watched.values() for node in nodes]),
             [f"{kind} {k}" for kind, nodes in watched.items() for k in range(len(nodes))],
         ),
+        Kernel("sensors", tune(sensors), [f"sensor {k}" for k in range(len(sensors))]),
         Kernel("noise", tune(noise), [f"{name}'" for name in names[: len(noise)]]),
         Kernel(
             "triggers",

@@ -5,17 +5,14 @@ from __future__ import annotations
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 
-from codegen.graph.functions import HELD, PRIMITIVES, lower
-from codegen.graph.nodes import CONDITIONS, STATE, TIME, Node, copied, walk
+from codegen.graph.functions import HELD, PRIMITIVES
+from codegen.graph.nodes import CONDITIONS, STATE, TIME, Node, walk
 from codegen.graph.signs import ANY, POSITIVE, ZERO, Signs
-from codegen.graph.system import System
 
 _MOVING = STATE | TIME
 _FLAT_IN_A_TAIL = frozenset({"exp", "expm1", "tanh", "sech", "cosh", "sinh", "erf", "erfc", "atan"})
 _ZERO_AWAY_FROM_0 = frozenset({"log", "sin", "cos", "tan", "acos", "acosh"})
-_OF_A_POWER_LAW = frozenset({"div", "pow", "sqrt", "log"})
-_STEPPED = frozenset({"floor", "mod", "locate", "lookup"})
-_SHARPEST_PLAIN_POWER = 7  # a higher power of a sine is a train of pulses
+SHARPEST_PLAIN_POWER = 7  # a higher power of a sine is a train of pulses
 
 
 @dataclass(frozen=True)
@@ -35,33 +32,6 @@ def find_hazards(
     is_open = ANY in [signs(pole) for pole in poles]
     premises = [node for node in signs.premises if node.op not in CONDITIONS]
     return Hazards(poles, premises, is_open, _sensors(as_written))
-
-
-def may_hide_a_pulse(system: System) -> bool:
-    """It has a function with flat tails, or a curve in time or in a switch's condition. A switch
-    between straight or polynomial sides is found however long the step."""
-    conditions = [condition for jump in system.jumps for condition in jump.when]
-    curved: set[Node] = set()
-    for node in walk(lower(copied([*system.equations, *system.events, *conditions]))):
-        if not node.depends & _MOVING:
-            continue
-        is_switch = node.op in CONDITIONS or node.op in _STEPPED
-        if node.op == "pow" and any(map(node.args[1].equals, range(_SHARPEST_PLAIN_POWER + 1))):
-            pass  # a polynomial
-        elif node.op in _OF_A_POWER_LAW:
-            moving = node.args[node.op == "div" :]
-            if any(arg.depends & TIME for arg in moving) or (
-                node.op == "pow" and node.args[1].depends & STATE
-            ):
-                return True
-            curved.update([node] * any(arg.depends & STATE for arg in moving))
-        elif node.op in PRIMITIVES and not is_switch:
-            return True
-        if not curved.isdisjoint(node.args):
-            if is_switch:
-                return True
-            curved.add(node)
-    return bool(system.events and curved)
 
 
 def _divisors(node: Node) -> Iterator[Node]:
@@ -127,7 +97,7 @@ def _tails_of(node: Node) -> Iterator[Node]:
         yield node.args[0].call("asinh")
     elif node.op == "pow":
         base, power = node.args
-        if power.op != "const" or abs(power.value) > _SHARPEST_PLAIN_POWER:
+        if power.op != "const" or abs(power.value) > SHARPEST_PLAIN_POWER:
             yield (power * _log_of_size(base)).call("asinh")
 
 

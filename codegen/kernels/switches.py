@@ -37,6 +37,17 @@ class Switches:
             return node.graph.zero.call(node.op, opposite)
         return self._mode(_terms(a, b), a - b, node.args[0] - node.args[1], False).call(node.op, 0)
 
+    def hold_known(self, node: Node, *args: Node) -> Node | None:
+        """As `hold`, but a switch that has no mode yet stays as it is."""
+        known = len(self.guards)
+        held = self.hold(node, *args)
+        if len(self.guards) == known:
+            return held
+        for record in (self.guards, self.surfaces, self.is_floor, self.corners):
+            record.pop()
+        self._modes.popitem()
+        return None
+
     def _mode(
         self, key: object, guard: Node, surface: Node, is_floor: bool, corners: int = 0
     ) -> Node:

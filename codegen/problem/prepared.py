@@ -18,7 +18,7 @@ from codegen.builder.hosting.solving import Pace
 from codegen.errors import BuildError, InputError
 from codegen.graph.nodes import walk
 from codegen.graph.system import System
-from codegen.kernels.hazards import may_hide_a_pulse
+from codegen.kernels.pulses import may_hide_a_pulse
 from codegen.problem.elimination import Band, Fronts, band_of, fronts_of
 from codegen.problem.extension import reading
 from codegen.problem.extras import Extras, extras_of

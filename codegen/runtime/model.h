@@ -139,11 +139,12 @@ typedef struct {
        rate is 0 where it is. */
     const double *lowest, *highest;
     const char *keeps_zero;
-    /* The poles' denominators, the sensors of pulses, then the premises: see kernels/hazards.py. */
-    const cg_kernel *hazards;
-    ptrdiff_t poles, sensors;
+    /* The poles' denominators, then the premises; the sensors of pulses: see kernels/hazards.py. */
+    const cg_kernel *hazards, *sensors;
+    ptrdiff_t poles;
     int has_open_poles;
-    const cg_kernel *noise; /* by state, or no values at all */
+    int guards_read_states, sensors_read_states; /* or time alone */
+    const cg_kernel *noise;                      /* by state, or no values at all */
     int lanes;
     cg_taylor single, wide; /* all zero for a model too large to expand */
 } cg_flow;

@@ -32,8 +32,8 @@ cdef extern from "model.h":
         cg_reduction reduction
 
     ctypedef struct cg_flow:
-        ptrdiff_t switches, events, poles, sensors
-        int is_rational, has_open_poles, lanes
+        ptrdiff_t switches, events, poles
+        int is_rational, has_open_poles, guards_read_states, sensors_read_states, lanes
         const ptrdiff_t *is_floor
         const ptrdiff_t *corners
         const double *tables
@@ -43,6 +43,7 @@ cdef extern from "model.h":
         const cg_kernel *approach
         const cg_kernel *triggers
         const cg_kernel *hazards
+        const cg_kernel *sensors
         const cg_kernel *noise
         const double *lowest
         const double *highest
@@ -259,11 +260,12 @@ cdef class Host:
     def _set_flow(self, flow, events, list kernels, is_floor, corners, lowest, highest, keeps_zero):
         """Returns the capsule that the solvers take."""
         cdef cg_flow *table = &self.model.flow
-        cdef Kernel rhs, jacobian, guards, approach, triggers, hazards, noise
-        rhs, jacobian, guards, approach, triggers, hazards, noise = kernels
+        cdef Kernel rhs, jacobian, guards, approach, triggers, hazards, sensors, noise
+        rhs, jacobian, guards, approach, triggers, hazards, sensors, noise = kernels
         table.switches, table.events, table.is_rational = len(flow.is_floor), events, flow.rational
-        table.poles, table.sensors = len(flow.hazards.poles), len(flow.hazards.sensors)
-        table.has_open_poles = flow.hazards.has_open_poles
+        table.poles, table.has_open_poles = len(flow.hazards.poles), flow.hazards.has_open_poles
+        table.guards_read_states = flow.guards_read_states
+        table.sensors_read_states = flow.sensors_read_states
         table.is_floor = <const ptrdiff_t *>self.held(is_floor)
         table.corners = <const ptrdiff_t *>self.held(corners)
         table.lowest = <const double *>self.held(lowest)
@@ -271,7 +273,7 @@ cdef class Host:
         table.keeps_zero = <const char *>self.held(keeps_zero)
         table.rhs, table.jacobian, table.guards = &rhs.kernel, &jacobian.kernel, &guards.kernel
         table.approach, table.hazards, table.noise = &approach.kernel, &hazards.kernel, &noise.kernel
-        table.triggers = &triggers.kernel
+        table.triggers, table.sensors = &triggers.kernel, &sensors.kernel
         return cg_capsule(&self.binding)
 
     def _set_taylor(self, recurrence, bytes pairs, prepare, start, finish):

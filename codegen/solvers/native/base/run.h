@@ -52,7 +52,8 @@ typedef struct {
 
     /* tolerances.c */
     double *atol, *peak;
-    double *seed; /* a size to go by until the state has arrived, and negative from then on */
+    double *seed;     /* a size to go by until the state has arrived, and negative from then on */
+    double assumed_h; /* the step by whose length a tolerance is loose, or 0 */
     int64_t next_tending, tending_interval;
 
     /* lifts.c: a state's true value is x / 2^lift */
@@ -114,7 +115,7 @@ struct cg_worker {
     int stiff_lanes; /* radau has lanes too */
     double *work;    /* for the model's kernels */
     /* Scratch of the parts that any step may call, each CG_VECTORS vectors of the states long. Some
-       have more: the Jacobian's values, and CG_SAMPLES sets of the hazards'. */
+       have more: the Jacobian's values, and CG_SAMPLES sets of hazards and sensors. */
     double *for_tolerances, *for_lifts, *for_hazards, *for_limits, *for_singular;
     double *for_sliding; /* with CG_VECTORS sets of the guards too, and the Jacobian's values */
     void *scratch[CG_SCRATCH_USES], *allocations[CG_SCRATCH_USES];

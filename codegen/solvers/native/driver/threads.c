@@ -41,12 +41,14 @@ static int open_worker(cg_worker *worker)
     worker->until_poll = CG_CYCLES_BETWEEN_POLLS;
     const int runs = worker->slots = cg_slots_for(worker);
 
-    const ptrdiff_t work =
-        flow->rhs->work + flow->jacobian->work + flow->guards->work + flow->approach->work +
-        flow->hazards->work + flow->noise->work + flow->triggers->work + most_work(job) +
-        model->members[CG_RHS].kernel->work + model->members[CG_SPARSE_JACOBIAN].kernel->work;
+    const ptrdiff_t work = flow->rhs->work + flow->jacobian->work + flow->guards->work +
+                           flow->approach->work + flow->hazards->work + flow->sensors->work +
+                           flow->noise->work + flow->triggers->work + most_work(job) +
+                           model->members[CG_RHS].kernel->work +
+                           model->members[CG_SPARSE_JACOBIAN].kernel->work;
     const ptrdiff_t each = worker->size + worker->parameters + flow->events + 13 * worker->columns;
-    const ptrdiff_t vectors = CG_VECTORS * n, samples = CG_SAMPLES * flow->hazards->values;
+    const ptrdiff_t vectors = CG_VECTORS * n;
+    const ptrdiff_t samples = CG_SAMPLES * (flow->hazards->values + flow->sensors->values);
     const ptrdiff_t sliding =
         flow->switches ? vectors + CG_VECTORS * flow->guards->values + worker->nonzeros : 0;
     const ptrdiff_t parts = 5 * vectors + worker->nonzeros + samples + sliding;

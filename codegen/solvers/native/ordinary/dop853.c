@@ -117,7 +117,7 @@ static void accept(const stepper *s, double end)
         restarted = 1;
     }
     if (run->steps >= run->next_tending)
-        restarted |= cg_tend(run, fabs(end - step.start));
+        restarted |= cg_tend(run, cg_min(fabs(end - step.start), run->h));
     if (restarted)
         cg_slopes(run, run->t, run->x, s->slopes);
     else

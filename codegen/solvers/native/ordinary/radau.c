@@ -319,7 +319,7 @@ static void accept(stepper *s, double end, double error)
     const int is_due = run->steps >= run->next_tending;
     const int is_deep = signs && has_deep_logarithm(&s->logs, run);
     if (is_due || is_deep)
-        cg_tend(run, fabs(h));
+        cg_tend(run, cg_min(fabs(h), run->h));
     const int may_change =
         run->worker->job->adapts && (is_due || signs || run->steps % CHECK_EVERY == 0);
     const cg_step *last = restarted && is_due ? NULL : &step; /* beyond a switch it says nothing */

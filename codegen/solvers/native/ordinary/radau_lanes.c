@@ -59,7 +59,7 @@ static void follow(stepper *s, int lane, int restarted)
     s->stop[lane] = run->stop;
     s->due[lane] = s->worker->job->times[run->next_output];
     s->check[lane] = cg_min((double)run->next_check, (double)run->next_tending);
-    s->watchful[lane] = s->worker->guards || s->worker->flow->sensors || run->watches_poles;
+    s->watchful[lane] = s->worker->guards || s->worker->flow->sensors->values || run->watches_poles;
     for (ptrdiff_t i = 0; i < s->worker->n; i++) {
         s->step.x[i][lane] = run->x[i];
         s->step.atol[i][lane] = run->atol[i];
@@ -171,6 +171,7 @@ static int attend(stepper *s, int lane, int is_accepted)
     const int restarted =
         cg_accept(run, &(cg_step){run->t, s->end[lane], 1 / h, 3, coefficients, n * LANES, LANES});
     s->end[lane] = run->t;
+    s->size[lane] = run->h;
     return restarted;
 }
 
@@ -183,7 +184,7 @@ static void prepare_next(stepper *s, int lane, int restarted)
             run->next_check = run->steps + (run->check_interval = SHORTEST_REVIEW);
     }
     if (cg_goes_on(run, CG_RADAU) && run->steps >= run->next_tending)
-        cg_tend(run, s->was_rejected[lane] ? run->h : fabs(s->step.h[lane]));
+        cg_tend(run, cg_min(fabs(s->step.h[lane]), run->h));
     run->goes_alone |= run->method == CG_RADAU && has_dying_state(run);
     if (cg_goes_on(run, CG_RADAU) && !run->goes_alone)
         follow(s, lane, restarted);

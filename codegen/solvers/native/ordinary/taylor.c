@@ -24,12 +24,14 @@
 #define TOGETHER 4
 #define SAFETY 0.85
 #define ALLOWED_DEFECT 4 /* in tolerances; the step aims at a tenth of one */
+#define STALE 16         /* times shorter than the tolerances assumed, a step is taken again */
 #define TIGHTEST_RTOL 1e-16
 
 typedef struct {
     real t, end;       /* of the step under way */
     real stop, due;    /* the run's; and its next output time */
     real limit;        /* on the step's size */
+    real least;        /* size, below which the tolerances are stale */
     real steps, check; /* the count, and where it is next reviewed */
     flags rejected, attended;
     real *x, *slopes, *p, *frame, *series, *low, *high, *integral;
@@ -85,9 +87,10 @@ static void follow(stepper *s, group *lanes, int lane, int restarted)
     const cg_run *run = lanes->runs[lane];
     LANE(lanes->end, lane) = run->t;
     LANE(lanes->stop, lane) = run->stop;
+    LANE(lanes->least, lane) = run->assumed_h / STALE;
     LANE(lanes->due, lane) = s->worker->job->times[run->next_output];
     LANE(lanes->check, lane) = cg_min((double)run->next_check, (double)run->next_tending);
-    LANE(lanes->watchful, lane) = s->worker->guards || s->worker->flow->sensors ||
+    LANE(lanes->watchful, lane) = s->worker->guards || s->worker->flow->sensors->values ||
                                   run->watches_poles || s->worker->job->terms;
     for (ptrdiff_t i = 0; i < s->n; i++) {
         LANE(lanes->atol[i], lane) = run->atol[i];
@@ -240,19 +243,27 @@ CG_INLINE void judge(const stepper *s, group *lanes, ptrdiff_t n)
     lanes->steps += choose(fits, splat(1), splat(0));
     lanes->limit = lesser(2 * lanes->limit, splat(worker->job->max_step));
     noted |= (worker->direction * (lanes->end - lanes->due) >= 0) | (lanes->end == lanes->stop) |
-             (lanes->steps >= lanes->check);
+             (lanes->steps >= lanes->check) | (magnitude(lanes->end - lanes->t) < lanes->least);
     lanes->attended = (lanes->busy > 0) & (noted | NOT(fits));
+}
+
+/* Back to the step's start, with the tolerances to be set anew for a step of `h`. */
+static void undo(stepper *s, group *lanes, int lane, double h)
+{
+    cg_run *run = lanes->runs[lane];
+    for (ptrdiff_t i = 0; i < s->n; i++)
+        run->x[i] = LANE(lanes->x[i], lane) = LANE(lanes->series[i], lane);
+    LANE(lanes->end, lane) = run->t;
+    s->restart = 1;
+    run->next_tending = run->steps;
+    run->h = h;
 }
 
 static void take_back(stepper *s, group *lanes, int lane)
 {
     cg_run *run = lanes->runs[lane];
     const double h = LANE(lanes->end, lane) - run->t;
-    for (ptrdiff_t i = 0; i < s->n; i++)
-        run->x[i] = LANE(lanes->x[i], lane) = LANE(lanes->series[i], lane);
-    LANE(lanes->end, lane) = run->t;
-    LANE(lanes->limit, lane) = fabs(h) / 3;
-    s->restart = 1;
+    undo(s, lanes, lane, LANE(lanes->limit, lane) = fabs(h) / 3);
 
     double slopes = 0, tail = 0;
     for (ptrdiff_t i = 0; i < s->n; i++) {
@@ -260,8 +271,6 @@ static void take_back(stepper *s, group *lanes, int lane)
         tail += 0 * LANE(lanes->series[s->order * s->row + i], lane);
     }
     const int may_shrink = cg_reject(run, h) && tail == 0;
-    run->next_tending = run->steps;
-    run->h = fabs(h) / 3;
     if (!may_shrink && cg_extinguish(run)) {
         LANE(lanes->limit, lane) = s->worker->job->max_step;
     } else if (s->worker->job->method == CG_AUTO) {
@@ -284,6 +293,13 @@ static int attend(stepper *s, group *lanes, int lane)
     run->steps = (int64_t)LANE(lanes->steps, lane);
     if (LANE(lanes->rejected, lane)) {
         take_back(s, lanes, lane);
+        return 0;
+    }
+    /* The other methods learn of a sudden change of pace by a rejection. Here the step just shrinks. */
+    const double h = fabs(LANE(lanes->end, lane) - run->t);
+    if (h < LANE(lanes->least, lane)) {
+        LANE(lanes->steps, lane) = (double)--run->steps;
+        undo(s, lanes, lane, h);
         return 0;
     }
     for (ptrdiff_t i = 0; i < s->n; i++)

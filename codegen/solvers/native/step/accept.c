@@ -30,7 +30,7 @@ int cg_needs_polynomial(const cg_run *run, double end, const double *x)
 {
     const cg_worker *worker = run->worker;
     const double due = worker->job->times[run->next_output] - run->origin;
-    return worker->guards || worker->flow->sensors || run->watches_poles ||
+    return worker->guards || worker->flow->sensors->values || run->watches_poles ||
            cg_is_summarised(run, run->t) || worker->direction * (end - due) > 0 ||
            (x && cg_is_outside(run, x));
 }
@@ -79,9 +79,16 @@ int cg_accept(cg_run *run, const cg_step *step)
 {
     const cg_worker *worker = run->worker;
     cg_step part = *step;
-    if (worker->flow->sensors)
+    if (worker->flow->sensors->values)
         part.end = cg_before_pulses(run, step);
     run->t = part.end;
+    if (part.end == step->start && part.end != step->end) {
+        cg_state_at(run, step, run->t, run->x, run->lift);
+        for (ptrdiff_t i = worker->n; run->method != CG_RADAU && i < worker->size; i++)
+            run->x[i] = cg_interpolate(step, i, run->t);
+        run->next_tending = run->steps;
+        return 1;
+    }
     double before;
     const int crossed = worker->guards && cg_find_crossing(run, &part, &run->t, &before);
     const int may_jump = worker->job->jumps && !run->origin;

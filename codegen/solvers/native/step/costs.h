@@ -52,9 +52,11 @@ CG_INLINE double cg_step_cost(const cg_worker *worker, cg_method method)
 {
     const cg_flow *flow = worker->flow;
     const double state = 20 + (double)worker->n * (method == CG_RADAU ? 2 : 5);
-    return cg_bare_step_cost(worker, method) +
-           (worker->guards ? 9 * (state + (double)(flow->guards->cost + 3 * worker->guards)) : 0) +
-           (flow->sensors ? CG_SAMPLES * (state + (double)flow->hazards->cost) : 0);
+    const double guards =
+        state * flow->guards_read_states + (double)(flow->guards->cost + 3 * worker->guards);
+    const double sensors = state * flow->sensors_read_states + (double)flow->sensors->cost;
+    return cg_bare_step_cost(worker, method) + (worker->guards ? 9 * guards : 0) +
+           (flow->sensors->values ? CG_SAMPLES * sensors : 0);
 }
 
 /* The explicit steps before stiffness is first looked for. Looking costs about one large step. */

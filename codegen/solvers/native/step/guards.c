@@ -140,8 +140,10 @@ void cg_record_final_events(cg_run *run)
 /* With a `nudge`, the inputs move by about that share, each differently. */
 static void sample(const search *s, double t, double nudge, double *values)
 {
-    cg_state_at(s->run, s->step, t, s->x, NULL);
-    for (ptrdiff_t i = 0; nudge && i < s->run->worker->n; i++)
+    const int reads_states = s->run->worker->flow->guards_read_states || s->run->sliding >= 0;
+    if (reads_states)
+        cg_state_at(s->run, s->step, t, s->x, NULL);
+    for (ptrdiff_t i = 0; nudge && reads_states && i < s->run->worker->n; i++)
         s->x[i] *= 1 + nudge * (double)(i * i % 7 + i % 3 + 2);
     cg_evaluate(s->run, s->run->worker->flow->guards, t * (1 - nudge), s->x, values);
     if (s->run->sliding >= 0)
@@ -178,9 +180,14 @@ static verdict examine(const search *s, ptrdiff_t k, double noise)
         return CLEAR;
     if (spread <= noise + 16 * DBL_EPSILON * fabs(c[0]))
         return at_end > noise ? CROSSED : CLEAR;
-    if (fabs(c[1]) > bending + 64 * unresolved)
-        return at_end > 0 ? CROSSED : CLEAR;
-    return UNCLEAR;
+    if (fabs(c[1]) <= bending + 64 * unresolved)
+        return UNCLEAR;
+    /* It may yet touch its limit in a sharp dip beside an end, as a distance does. */
+    const double at_start = excess(s->run, k, values[DEGREE * s->all]);
+    const double hidden = 4 * unresolved - noise - 16 * DBL_EPSILON * (fabs(c[0]) + spread);
+    if ((at_start < -noise && at_start + hidden > 0) || (at_end <= 0 && at_end + hidden > 0))
+        return UNCLEAR;
+    return at_end > 0 ? CROSSED : CLEAR;
 }
 
 /* The largest excess of the guards that cross, from their `values`. */

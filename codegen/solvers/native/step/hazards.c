@@ -5,11 +5,13 @@
 #include "step/hazards.h"
 #include "step/interpolation.h"
 
-#define SHORTEST_CUT 1e3  /* smallest steps; what is narrower than that cannot be resolved */
-#define SATURATED 8       /* asinh of an exponent beyond the range of doubles */
-#define NEARER 0.125      /* of its distance from a bound, a cut step leaves a state */
-#define REPORTED_SLACK 10 /* tolerances by which an output may lie outside a bound, unreported */
-#define FAR_PROBE 1e-4    /* of a step, before a pole; the other probe is its square */
+#define SHORTEST_CUT 1e3     /* smallest steps; what is narrower than that cannot be resolved */
+#define SATURATED 8          /* asinh of an exponent beyond the range of doubles */
+#define AIMED_CHANGE 0.9     /* of a sensor over a step, just short of the 1 that cuts it */
+#define LEAST_SEEN_SHARE 0.4 /* of a step: its first half holds a stage, its first quarter barely */
+#define NEARER 0.125         /* of its distance from a bound, a cut step leaves a state */
+#define REPORTED_SLACK 10    /* tolerances by which an output may lie outside a bound, unreported */
+#define FAR_PROBE 1e-4       /* of a step, before a pole; the other probe is its square */
 #define SMALLEST_RESIDUE (256 * DBL_EPSILON) /* of a state; less is the rounding of a 0/0 */
 
 void cg_start_hazards(cg_run *run)
@@ -28,7 +30,7 @@ void cg_start_hazards(cg_run *run)
         return;
     double *values = run->worker->for_hazards;
     cg_evaluate(run, flow->hazards, run->t, run->x, values);
-    for (ptrdiff_t k = flow->poles + flow->sensors; k < flow->hazards->values; k++)
+    for (ptrdiff_t k = flow->poles; k < flow->hazards->values; k++)
         run->watches_poles |= !(values[k] >= 0);
 }
 
@@ -49,14 +51,26 @@ static int is_too_short(double from, double to)
 
 /* Pulses */
 
+static double *sense(cg_run *run, const cg_step *step, double t, int slot)
+{
+    const cg_worker *worker = run->worker;
+    const cg_kernel *sensors = worker->flow->sensors;
+    double *x = worker->for_hazards, *values = x + CG_VECTORS * worker->n + slot * sensors->values;
+    if (worker->flow->sensors_read_states)
+        cg_state_at(run, step, t, x, NULL);
+    cg_evaluate(run, sensors, t, x, values);
+    for (ptrdiff_t k = 0; k < sensors->values; k++)
+        values[k] = isinf(values[k]) ? copysign(SATURATED, values[k]) : values[k];
+    return values;
+}
+
 double cg_before_pulses(cg_run *run, const cg_step *step)
 {
-    const cg_flow *flow = run->worker->flow;
     _Static_assert(CG_SAMPLES == 5, "a half keeps the samples at its end and its middle");
-    const double *values[CG_SAMPLES] = {sample(run, step, step->start, 0)};
+    const double *values[CG_SAMPLES] = {sense(run, step, step->start, 0)};
     int slots[CG_SAMPLES] = {0, 1, 2, 3, 4};
-    double end = step->end;
-    for (int is_calm = 0; !is_calm && !is_too_short(step->start, end);) {
+    double end = step->end, change = INFINITY;
+    while (change > 1 && !is_too_short(step->start, end)) {
         const int is_half = end != step->end;
         if (is_half) {
             memcpy(slots, (int[]){0, slots[4], slots[1], slots[3], slots[2]}, sizeof slots);
@@ -64,20 +78,25 @@ double cg_before_pulses(cg_run *run, const cg_step *step)
             values[2] = values[1];
         }
         for (int j = 1; j < CG_SAMPLES; j += 1 + is_half)
-            values[j] = sample(run, step, step->start + (end - step->start) * j / 4, slots[j]);
-        is_calm = 1;
-        for (ptrdiff_t k = flow->poles; k < flow->poles + flow->sensors; k++) {
+            values[j] = sense(run, step, step->start + (end - step->start) * j / 4, slots[j]);
+        change = 0;
+        for (ptrdiff_t k = 0; k < run->worker->flow->sensors->values; k++) {
             double low = INFINITY, high = -INFINITY;
-            for (int j = 0; j < CG_SAMPLES; j++) {
-                const double value = values[j][k];
-                low = fmin(isinf(value) ? copysign(SATURATED, value) : value, low);
-                high = fmax(isinf(value) ? copysign(SATURATED, value) : value, high);
+            for (int j = 0; j < CG_SAMPLES; j++) { /* a NaN is passed over */
+                low = cg_min(values[j][k], low);
+                high = cg_max(values[j][k], high);
             }
-            is_calm &= !(high - low > 1);
+            change = cg_max(high - low, change);
         }
-        end = is_calm ? end : step->start + 0.5 * (end - step->start);
+        end = change <= 1 ? end : step->start + 0.5 * (end - step->start);
     }
-    return end;
+    if (change > 1 || (run->method != CG_DOP853 && run->method != CG_RADAU))
+        return end;
+    /* These know the rates at their stages alone, and so next to nothing of a small part. */
+    const double calm = fabs(end - step->start);
+    const int is_unseen = calm < LEAST_SEEN_SHARE * fabs(step->end - step->start);
+    run->h = cg_min(is_unseen ? calm : AIMED_CHANGE * calm / change, run->h);
+    return is_unseen ? step->start : end;
 }
 
 /* Bounds */

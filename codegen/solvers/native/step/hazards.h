@@ -5,6 +5,8 @@
 #include "base/run.h"
 
 void cg_start_hazards(cg_run *run);
+
+/* Where the step is to end: at its start if it must be taken again. It may shorten the next. */
 double cg_before_pulses(cg_run *run, const cg_step *step);
 int cg_keep_within_reach(cg_run *run, const cg_step *step, int at_a_switch);
 double cg_reported(const cg_run *run, ptrdiff_t state, double value);

@@ -28,6 +28,7 @@ void cg_start_tolerances(cg_run *run)
         run->peak[i] = fabs(run->x[i]);
         run->seed[i] = worker->flow->keeps_zero[i] ? -1 : 0;
     }
+    run->assumed_h = 0;
     run->next_tending = worker->job->adapts ? 0 : INT64_MAX;
     run->tending_interval = SHORTEST_INTERVAL;
 }
@@ -144,6 +145,7 @@ int cg_tend(cg_run *run, double h)
 
     const double rtol = worker->job->rtol, share = cg_max(SHARE_OF_RTOL * rtol, NOISE);
     int is_needed = flow->noise->values > 0, is_changing = 0;
+    run->assumed_h = 0;
     for (ptrdiff_t i = 0; i < n; i++) {
         const double size = fabs(run->x[i]), fed = cg_max(s.reach[i], run->seed[i]);
         const int is_population = cg_is_population(run, i);
@@ -153,6 +155,8 @@ int cg_tend(cg_run *run, double h)
         if (run->sliding >=
             0) /* two large fields may cancel, and then no decay damps their noise */
             atol += h * NOISE * (s.terms[i] + s.decay[i] * size + fabs(s.x[i]));
+        if (atol > rtol * size)
+            run->assumed_h = cg_max(cg_min(h, 1 / s.decay[i]), run->assumed_h);
         atol = cg_max(floor_of_a_slope(run, &s, i, h), atol);
         if (size > 0 && size >= ARRIVED * fed)
             run->seed[i] = -1;
