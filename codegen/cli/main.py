@@ -57,6 +57,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
+            # An old matplotlib calls pyparsing by its old names, which is nothing to a modeller.
+            warnings.filterwarnings(
+                "ignore", category=DeprecationWarning, module="matplotlib|pyparsing"
+            )
             return int(options.run(options))
     except CodegenError as error:
         print(f"error: {error}", file=sys.stderr)
