@@ -13,7 +13,7 @@ import codegen
 from codegen import Model, plot
 from codegen.cli.main import main
 from codegen.problem.prepared import prepare
-from codegen.report.exploring import cycles_of
+from codegen.report.exploring import cycles_of, ends
 from codegen.report.plot.style import new_figure
 from papers.reproduction import diagram_of, table_row
 from papers.studies import STUDIES
@@ -158,3 +158,11 @@ def test_the_reproduction_command(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "Hopf 0.860254" in done.stdout
     assert len(list(tmp_path.glob("harvested_stages/*.png"))) == 7 + 2 + 2
+
+
+def test_the_time_span_outlasts_a_long_stay_near_a_saddle():
+    """From 1e-12, logistic growth is half done at t = 27.6; its eigenvalue suggests t = 6."""
+    x = sp.Symbol("x", nonnegative=True)
+    model = codegen.Model({x: x * (1 - x)})
+    (end,) = ends(prepare(model), np.array([1e-12]), 0.0, codegen.equilibria(model), [])
+    assert 1 / (1 + 1e12 * np.exp(-end)) > 0.99 and end < 100

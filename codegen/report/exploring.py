@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,15 +15,17 @@ from codegen.analysis.bifurcations import Diagram
 from codegen.analysis.cycles import finding
 from codegen.analysis.cycles.results import Cycles
 from codegen.analysis.equilibria import Equilibrium
-from codegen.errors import AccuracyWarning
+from codegen.errors import AccuracyWarning, CodegenError
 from codegen.problem import inputs
 from codegen.problem.prepared import Array, Prepared
 from codegen.solvers.lyapunov import lyapunov_exponents
-from codegen.solvers.solving import solve
+from codegen.solvers.solving import Solution, solve
 from codegen.solvers.sweeping import Sweep, sweep
 
 _SETTLED = 0.01  # of a state's range
 _OVER = 0.05  # of an outbreak's peak
+_NEW_GROUND = 0.4  # of a state's range, in a run's last quarter; a steady count gains 0.25
+_LENGTHENINGS = (4, 16)
 _MOST_ELASTICITIES = 9
 _ORBIT_VALUES = 320
 _ORBIT_TURNS = 500  # of a cycle that has not doubled; the second half is drawn
@@ -45,6 +49,27 @@ def horizon(found: Sequence[Equilibrium]) -> float:
     return float(f"{settling:.0e}")
 
 
+def _trial_run(
+    model: Prepared, start: Array, t0: float, span: float, options: dict[str, Any]
+) -> tuple[Array, Solution]:
+    """The times since `t0`, and the run. The eigenvalues know nothing of a long stay near a saddle,
+    so a run that is still breaking new ground is lengthened, if that brings it to an end."""
+
+    def run_for(length: float) -> tuple[Array, Solution]:
+        spans = np.r_[0, np.geomspace(1e-6, 1, 3000) * length]
+        return spans, solve(model.compiled, t0 + spans, start, **options)
+
+    def has_arrived(spans: Array, run: Solution) -> bool:
+        earlier = np.ptp(run.y[:, spans < 0.75 * spans[-1]], axis=1)
+        return bool((earlier >= (1 - _NEW_GROUND) * np.ptp(run.y, axis=1)).all())
+
+    first = run_for(span)
+    longer = (run_for(factor * span) for factor in _LENGTHENINGS)
+    with suppress(CodegenError):  # it may grow without bound
+        return next((trial for trial in chain([first], longer) if has_arrived(*trial)), first)
+    return first
+
+
 def ends(
     model: Prepared,
     start: Array,
@@ -55,12 +80,10 @@ def ends(
 ) -> list[float]:
     """The time by which the first outbreak is over, and then, if much later, that by which the run
     has settled. A trial run of the length that the eigenvalues suggest shows both."""
-    longest = horizon(found)
-    spans = np.r_[0, np.geomspace(1e-6, 1, 3000) * longest]
-    run = solve(model.compiled, t0 + spans, start, **options)
+    spans, run = _trial_run(model, start, t0, horizon(found), options)
     is_apart = abs(run.y - run.y[:, -1:]) > _SETTLED * np.ptp(run.y, axis=1, keepdims=True)
     chosen = [spans[min(np.flatnonzero(is_apart.any(axis=0)).max(initial=-2) + 1, len(spans) - 1)]]
-    chosen[0] = min(1.5 * chosen[0], longest)
+    chosen[0] = min(1.5 * chosen[0], spans[-1])
     if infected:
         total = np.sum([run[name] for name in infected], axis=0)
         is_over = np.maximum.accumulate(total) * _OVER > total
