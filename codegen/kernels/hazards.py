@@ -9,7 +9,7 @@ from codegen.graph.functions import HELD, PRIMITIVES
 from codegen.graph.nodes import CONDITIONS, STATE, TIME, Node, walk
 from codegen.graph.signs import ANY, POSITIVE, ZERO, Signs
 
-_MOVING = STATE | TIME
+MOVING = STATE | TIME
 _FLAT_IN_A_TAIL = frozenset({"exp", "expm1", "tanh", "sech", "cosh", "sinh", "erf", "erfc", "atan"})
 _ZERO_AWAY_FROM_0 = frozenset({"log", "sin", "cos", "tan", "acos", "acosh"})
 SHARPEST_PLAIN_POWER = 7  # a higher power of a sine is a train of pulses
@@ -26,12 +26,19 @@ class Hazards:
 def find_hazards(
     equations: Sequence[Node], as_written: Sequence[Node], populations: Container[int]
 ) -> Hazards:
-    nodes = [node for node in walk(equations) if node.depends & _MOVING]
+    nodes = [node for node in walk(equations) if node.depends & MOVING]
     poles = list(dict.fromkeys(f for node in nodes for d in _divisors(node) for f in _factors(d)))
     signs = Signs(lambda i: POSITIVE if i in populations else ANY)
     is_open = ANY in [signs(pole) for pole in poles]
     premises = [node for node in signs.premises if node.op not in CONDITIONS]
     return Hazards(poles, premises, is_open, _sensors(as_written))
+
+
+def is_linear(node: Node) -> bool:
+    """In those of its arguments that move."""
+    moving = [arg for arg in node.args if arg.depends & MOVING]
+    is_scaled = moving == [node.args[0]] if node.op == "div" else len(moving) == 1
+    return node.op in ("add", "sub", "neg") or (node.op in ("mul", "div") and is_scaled)
 
 
 def _divisors(node: Node) -> Iterator[Node]:
@@ -50,7 +57,7 @@ def _factors(root: Node) -> Iterator[Node]:
     """Those that move. A square does not change its sign at a pole, but its base does."""
     stack, seen = [root], set()
     while stack:
-        if (node := stack.pop()) in seen or not node.depends & _MOVING or node.op in HELD:
+        if (node := stack.pop()) in seen or not node.depends & MOVING or node.op in HELD:
             continue
         seen.add(node)
         if node.op in ("mul", "div", "neg", "pow"):
@@ -65,13 +72,11 @@ def _sensors(equations: Sequence[Node]) -> list[Node]:
     timed, curved, exponential = set[Node](), set[Node](), set[Node]()
     sensors: list[Node] = []
     for node in walk(equations):
-        moving = [arg for arg in node.args if arg.depends & _MOVING]
+        moving = [arg for arg in node.args if arg.depends & MOVING]
         is_clock = node.op == "t" or (node.op == "x" and node.index in clocks)
-        is_scaled = moving == [node.args[0]] if node.op == "div" else len(moving) == 1
-        is_linear = node.op in ("add", "sub", "neg") or (node.op in ("mul", "div") and is_scaled)
         for kind, is_one in (
             (timed, is_clock),
-            (curved, bool(moving) and not is_linear),
+            (curved, bool(moving) and not is_linear(node)),
             (exponential, bool(moving) and node.op in _FLAT_IN_A_TAIL),
         ):
             if is_one or not kind.isdisjoint(moving):
@@ -87,7 +92,7 @@ def _sensors(equations: Sequence[Node]) -> list[Node]:
             if f.op in ("add", "sub") and f in timed and f in curved and f not in exponential
         ]
     # Samples a period apart would look steady.
-    waves = [n for n in walk(sensors) if n.op in ("sin", "cos") and n.depends & _MOVING]
+    waves = [n for n in walk(sensors) if n.op in ("sin", "cos") and n.depends & MOVING]
     return list(dict.fromkeys([*sensors, *(wave.args[0] for wave in waves)]))
 
 
@@ -115,7 +120,7 @@ def rounding_noise(equations: Sequence[Node], exempt: Container[int]) -> list[No
     vanishing = Signs(lambda i: ZERO)
     risky: dict[Node, bool] = {}
     for node in walk(equations):
-        lasting = [arg for arg in node.args if vanishing(arg)] if node.depends & _MOVING else []
+        lasting = [arg for arg in node.args if vanishing(arg)] if node.depends & MOVING else []
         cancels = node.op in ("add", "sub") and len(lasting) == 2
         cancels |= node.op in _ZERO_AWAY_FROM_0 and bool(lasting)
         risky[node] = cancels or node.op == "t" or any(risky[arg] for arg in node.args)
@@ -123,7 +128,7 @@ def rounding_noise(equations: Sequence[Node], exempt: Container[int]) -> list[No
     zero, noise = equations[0].graph.zero, dict[Node, Node]()
     for node in walk(chosen.values()):
         noise[node] = zero
-        if node.depends & _MOVING and node.op not in CONDITIONS and node.op not in HELD:
+        if node.depends & MOVING and node.op not in CONDITIONS and node.op not in HELD:
             own = _size(node) if vanishing(node) else zero
             noise[node] = own + _carried(node, [noise[arg] for arg in node.args])
     return [noise[chosen[i]] if i in chosen else zero for i in range(len(equations))] * bool(chosen)

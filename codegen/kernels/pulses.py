@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from codegen.graph.functions import PRIMITIVES, lower
-from codegen.graph.nodes import CONDITIONS, STATE, TIME, Node, copied, walk
+from codegen.graph.nodes import CONDITIONS, STATE, Node, copied, walk
 from codegen.graph.system import System
-from codegen.kernels.hazards import SHARPEST_PLAIN_POWER
+from codegen.kernels.hazards import MOVING, SHARPEST_PLAIN_POWER, is_linear
 
-_MOVING = STATE | TIME
 _OF_A_POWER_LAW = frozenset({"div", "pow", "sqrt", "log"})
 _STEPPED = frozenset({"floor", "mod", "locate", "lookup"})
 _FLATTEST_PLAIN_ROOT = 0.5  # a lower power shrinks a dip past the margin that guards allow
@@ -16,7 +15,7 @@ _FLATTEST_PLAIN_ROOT = 0.5  # a lower power shrinks a dip past the margin that g
 def may_hide_a_pulse(system: System) -> bool:
     conditions = [condition for jump in system.jumps for condition in jump.when]
     roots, shapes = lower(copied([*system.equations, *system.events, *conditions])), _Shapes()
-    if any(shapes.may_hide(node) for node in walk(roots) if node.depends & _MOVING):
+    if any(shapes.may_hide(node) for node in walk(roots) if node.depends & MOVING):
         return True
     return not shapes.exponentials.isdisjoint(roots) or bool(system.events and shapes.curved)
 
@@ -33,8 +32,8 @@ class _Shapes:
 
     def may_hide(self, node: Node) -> bool:
         parts = node.args[node.op == "select" :]
-        moving = [part for part in parts if part.depends & _MOVING]
-        self._inherit(node, parts, moving)
+        moving = [part for part in parts if part.depends & MOVING]
+        self._inherit(node, moving)
         # A sensor watches where the exponent is near 0. Only beside a 1 is that sure to be where
         # the action is: a large factor moves it into the tail.
         if not self.exponentials.isdisjoint(moving):
@@ -49,24 +48,20 @@ class _Shapes:
             return False
         return node.op in PRIMITIVES
 
-    def _inherit(self, node: Node, parts: tuple[Node, ...], moving: list[Node]) -> None:
+    def _inherit(self, node: Node, moving: list[Node]) -> None:
         for kind in (self.timed, self.curved, self.rooted):
             if not kind.isdisjoint(moving):
                 kind.add(node)
         if node.op == "t":
             self.timed.add(node)
-        is_scaled = (node.op == "mul" and len(moving) == 1) or (
-            node.op == "div" and not parts[1].depends & _MOVING
-        )
-        is_linear = is_scaled or node.op in ("t", "add", "sub", "neg", "select")
-        if is_linear and self.straight.issuperset(moving):
+        if (node.op in ("t", "select") or is_linear(node)) and self.straight.issuperset(moving):
             self.straight.add(node)
 
     def _power_law_may_hide(self, node: Node) -> bool:
         """Of the states it has no flat tails. Of time it may dip, unless it divides by a line."""
         if node.op == "pow" and any(map(node.args[1].equals, range(SHARPEST_PLAIN_POWER + 1))):
             return False  # a polynomial
-        inner = [arg for arg in node.args[node.op == "div" :] if arg.depends & _MOVING]
+        inner = [arg for arg in node.args[node.op == "div" :] if arg.depends & MOVING]
         is_over_a_line = node.op == "div" and node.args[1] in self.straight
         if not is_over_a_line and not self.timed.isdisjoint(inner):
             return True

@@ -75,6 +75,13 @@ static int meets_a_jump(cg_run *run, int has_changed)
            ((has_changed || is_seen) && cg_triggers_differ(run, run->t, run->x));
 }
 
+/* radau's are not in its polynomial. */
+static void interpolate_tangents(cg_run *run, const cg_step *step)
+{
+    for (ptrdiff_t i = run->worker->n; run->method != CG_RADAU && i < run->worker->size; i++)
+        run->x[i] = cg_interpolate(step, i, run->t);
+}
+
 int cg_accept(cg_run *run, const cg_step *step)
 {
     const cg_worker *worker = run->worker;
@@ -82,10 +89,9 @@ int cg_accept(cg_run *run, const cg_step *step)
     if (worker->flow->sensors->values)
         part.end = cg_before_pulses(run, step);
     run->t = part.end;
-    if (part.end == step->start && part.end != step->end) {
+    if (part.end == step->start && part.end != step->end) { /* to be taken again */
         cg_state_at(run, step, run->t, run->x, run->lift);
-        for (ptrdiff_t i = worker->n; run->method != CG_RADAU && i < worker->size; i++)
-            run->x[i] = cg_interpolate(step, i, run->t);
+        interpolate_tangents(run, step);
         run->next_tending = run->steps;
         return 1;
     }
@@ -105,9 +111,8 @@ int cg_accept(cg_run *run, const cg_step *step)
                           cg_keep_within_reach(run, step, crossed);
     if (worker->size > worker->n && run->method == CG_RADAU)
         cg_follow_stiff_tangents(run, step);
-    else
-        for (ptrdiff_t i = worker->n; run->t != step->end && i < worker->size; i++)
-            run->x[i] = cg_interpolate(step, i, run->t);
+    else if (run->t != step->end)
+        interpolate_tangents(run, step);
     if (!run->origin)
         cg_write_outputs(run, step);
     run->methods |= 1 << run->method;

@@ -34,13 +34,14 @@ void cg_start_hazards(cg_run *run)
         run->watches_poles |= !(values[k] >= 0);
 }
 
-static double *sample(cg_run *run, const cg_step *step, double t, int slot)
+/* Of the hazards or the sensors, which share the slots. */
+static double *sample(cg_run *run, const cg_kernel *kernel, const cg_step *step, double t, int slot)
 {
     const cg_worker *worker = run->worker;
-    double *x = worker->for_hazards;
-    double *values = x + CG_VECTORS * worker->n + slot * worker->flow->hazards->values;
-    cg_state_at(run, step, t, x, NULL);
-    cg_evaluate(run, worker->flow->hazards, t, x, values);
+    double *x = worker->for_hazards, *values = x + CG_VECTORS * worker->n + slot * kernel->values;
+    if (kernel != worker->flow->sensors || worker->flow->sensors_read_states)
+        cg_state_at(run, step, t, x, NULL);
+    cg_evaluate(run, kernel, t, x, values);
     return values;
 }
 
@@ -53,12 +54,8 @@ static int is_too_short(double from, double to)
 
 static double *sense(cg_run *run, const cg_step *step, double t, int slot)
 {
-    const cg_worker *worker = run->worker;
-    const cg_kernel *sensors = worker->flow->sensors;
-    double *x = worker->for_hazards, *values = x + CG_VECTORS * worker->n + slot * sensors->values;
-    if (worker->flow->sensors_read_states)
-        cg_state_at(run, step, t, x, NULL);
-    cg_evaluate(run, sensors, t, x, values);
+    const cg_kernel *sensors = run->worker->flow->sensors;
+    double *values = sample(run, sensors, step, t, slot);
     for (ptrdiff_t k = 0; k < sensors->values; k++)
         values[k] = isinf(values[k]) ? copysign(SATURATED, values[k]) : values[k];
     return values;
@@ -258,7 +255,8 @@ static int is_pole(cg_run *run, const cg_step *step, double at)
 static int stop_before_poles(cg_run *run, const cg_step *step)
 {
     const cg_flow *flow = run->worker->flow;
-    const double *first = sample(run, step, step->start, 0), *last = sample(run, step, run->t, 1);
+    const double *first = sample(run, flow->hazards, step, step->start, 0);
+    const double *last = sample(run, flow->hazards, step, run->t, 1);
     double end = run->t;
     for (ptrdiff_t k = 0; k < flow->poles; k++) {
         if (!((first[k] > 0 && last[k] < 0) || (first[k] < 0 && last[k] > 0)))
@@ -266,7 +264,8 @@ static int stop_before_poles(cg_run *run, const cg_step *step)
         double before = step->start, beyond = run->t;
         for (int halving = 0; halving < DBL_MANT_DIG; halving++) {
             const double middle = before + 0.5 * (beyond - before);
-            *((sample(run, step, middle, 2)[k] > 0) == (first[k] > 0) ? &before : &beyond) = middle;
+            const double value = sample(run, flow->hazards, step, middle, 2)[k];
+            *((value > 0) == (first[k] > 0) ? &before : &beyond) = middle;
         }
         if (!is_pole(run, step, before))
             continue;
